@@ -1,0 +1,3 @@
+from ntrip.cli.main import main
+
+main()

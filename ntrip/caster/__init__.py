@@ -1,0 +1,1 @@
+"""Listeners, mountpoints, rovers, accounts and the journal."""

@@ -1,0 +1,1 @@
+"""One module a command. They import the numerical libraries late, so that --help is quick."""

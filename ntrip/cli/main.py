@@ -1,0 +1,25 @@
+"""The `epochcaster` command."""
+
+import sys
+
+import typer
+
+app = typer.Typer(
+    help="An NTRIP caster that serves reference-epoch coordinates and national heights.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main() -> None:
+    try:
+        app()
+    except (ValueError, OSError) as error:
+        from transform.errors import TransformError
+
+        if not isinstance(error, TransformError | OSError):
+            raise
+        print(error, file=sys.stderr)
+        sys.exit(1)

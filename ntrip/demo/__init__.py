@@ -1,0 +1,1 @@
+"""A caster, a simulated base and rovers that need no configuration."""

@@ -1,0 +1,1 @@
+"""NTRIP requests, replies, chunks, sourcetable and GGA. No I/O."""

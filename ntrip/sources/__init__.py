@@ -1,0 +1,1 @@
+"""Where corrections come from, one module a kind of input."""

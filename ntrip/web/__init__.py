@@ -1,0 +1,1 @@
+"""The transformation service, the operator's page and metrics."""

@@ -1,0 +1,33 @@
+import pytest
+from hypothesis import settings
+
+from tests.support.needs import shared
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.register_profile("long", deadline=None, max_examples=20_000, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def data_folder(tmp_path_factory, monkeypatch):
+    """An empty data folder and no downloads, so that no test depends on the machine or the network."""
+    folder = tmp_path_factory.mktemp("data")
+    monkeypatch.setenv("EPOCHCASTER_DATA", str(folder))
+    monkeypatch.setenv("EPOCHCASTER_OFFLINE", "1")
+    return folder
+
+
+@pytest.fixture
+def grids(data_folder, monkeypatch):
+    """All official grids: PROJ's and REFRAME's."""
+    folder = shared("grids")
+    monkeypatch.setenv("EPOCHCASTER_DATA", str(folder))
+    return folder
+
+
+@pytest.fixture
+def proj_grids(data_folder):
+    """PROJ's grids alone, as after `epochcaster data fetch`."""
+    for grid in shared("grids").glob("*.tif"):
+        (data_folder / grid.name).symlink_to(grid)
+    return data_folder

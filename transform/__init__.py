@@ -1,0 +1,1 @@
+"""Geodesy: frames, epochs, kinematic models and heights."""
