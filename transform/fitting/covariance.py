@@ -1,0 +1,105 @@
+"""How alike a field is at two places, estimated from its own measurements.
+
+    measurement = constant + signal + local part + noise
+    cov(signal) = signal² (1 + d / length) exp(-d / length)      Matérn 3/2, d the chord in metres
+    var(local part) = local²                                     unrelated from one place to the next
+    var(noise) = (noise_factor * stated sigma)²
+
+The four parameters maximise the restricted likelihood, which allows for the unknown constant.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import Bounds, minimize
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from transform.coordinates import Floats
+
+EARTH_RADIUS_M = 6_371_000.0
+_SAMPLE = 800  # the estimate costs the cube of this
+
+# Wide log-normal priors on signal, length, local and noise_factor. They keep a handful of points from
+# claiming a perfect fit, and hardly count once there are dozens.
+_PRIOR_WIDTHS = np.array([1.5, 1.5, 1.5, 0.5])
+
+
+def on_sphere_m(lat_deg: Floats, lon_deg: Floats) -> Floats:
+    """One row of x, y, z for each place. Chords between these keep the covariance positive definite."""
+    lat, lon = np.radians(np.ravel(lat_deg)), np.radians(np.ravel(lon_deg))
+    directions = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return np.asarray(EARTH_RADIUS_M * directions)
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """`signal` and `local` are standard deviations in the unit of the field."""
+
+    signal: float
+    length_m: float
+    local: float
+    noise_factor: float
+
+    def between(self, places_m: Floats, others_m: Floats) -> Floats:
+        ratio = cdist(places_m, others_m) / self.length_m
+        return np.asarray(self.signal**2 * (1 + ratio) * np.exp(-ratio))
+
+    def of_measurements(self, places_m: Floats, sigmas: Floats) -> Floats:
+        return self.between(places_m, places_m) + np.diag(self.local**2 + (self.noise_factor * sigmas) ** 2)
+
+
+def estimate_covariance(places_m: Floats, values: Floats, sigmas: Floats) -> Covariance:
+    chosen = _sample(places_m)
+    places_m, values, sigmas = places_m[chosen], values[chosen], sigmas[chosen]
+    unit = float(np.hypot(values.std(), np.median(sigmas))) or 1e-12
+    distances_m = cdist(places_m, places_m)
+    prior = np.log([1.0, max(distances_m.mean() / 2, 1.0), 0.2, 1.0])
+    best = minimize(
+        _cost,
+        prior,
+        args=(prior, distances_m, (values - values.mean()) / unit, sigmas / unit),
+        jac=True,
+        method="L-BFGS-B",
+        # The bounds keep local / signal above 1e-5, so that the matrix can always be factorised.
+        bounds=Bounds(prior - np.array([7, 7, 5, 3]), prior + np.array([4, 4, 3, 4])),
+        options={"ftol": 1e-11},
+    )
+    signal, length_m, local, noise_factor = np.exp(best.x).tolist()
+    return Covariance(signal * unit, length_m, local * unit, noise_factor)
+
+
+def _sample(places_m: Floats) -> list[int]:
+    """All points, or evenly drawn ones with their neighbours, which tell the signal from the local part."""
+    if len(places_m) <= _SAMPLE:
+        return list(range(len(places_m)))
+    from_west = np.lexsort((places_m[:, 2], places_m[:, 1]))
+    seeds = from_west[np.linspace(0, len(places_m) - 1, _SAMPLE // 2).astype(int)]
+    return list(np.unique(KDTree(places_m).query(places_m[seeds], k=2)[1]))
+
+
+def _cost(
+    logs: Floats, prior: Floats, distances_m: Floats, values: Floats, sigmas: Floats
+) -> tuple[float, Floats]:
+    """The negative logarithm of likelihood times prior, and its gradient."""
+    signal, length_m, local, noise_factor = np.exp(logs)
+    ratio = distances_m / length_m
+    decay = signal**2 * np.exp(-ratio)
+    noise = (noise_factor * sigmas) ** 2
+    factor = cho_factor((1 + ratio) * decay + np.diag(local**2 + noise))
+    inverse = cho_solve(factor, np.eye(len(values)))
+    sums = inverse.sum(axis=1)
+    projector = inverse - np.outer(sums, sums) / sums.sum()
+    weighted = projector @ values
+    offsets = (logs - prior) / _PRIOR_WIDTHS
+    cost = np.log(np.diag(factor[0])).sum() + (np.log(sums.sum()) + values @ weighted + offsets @ offsets) / 2
+
+    slope = projector - np.outer(weighted, weighted)
+    gradient = [
+        (slope * (1 + ratio) * decay).sum(),
+        (slope * ratio**2 * decay).sum() / 2,
+        np.trace(slope) * local**2,
+        np.diag(slope) @ noise,
+    ]
+    return float(cost), np.array(gradient) + offsets / _PRIOR_WIDTHS

@@ -1,0 +1,56 @@
+"""Linear interpolation on Delaunay triangles. Outside them, the nearest point of their rim holds."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import Delaunay, QhullError
+
+from transform.coordinates import Floats
+
+
+class Triangulation:
+    """Triangles between points of a plane, or one chain of edges if the points lie on a line."""
+
+    def __init__(self, points: Floats) -> None:
+        self._points = points
+        self._mesh: Delaunay | None = None
+        try:
+            self._mesh = Delaunay(points)
+            self._rim = self._mesh.convex_hull
+        except QhullError:
+            along = np.argsort(points[:, np.ptp(points, axis=0).argmax()]).astype(np.int32)
+            self._rim = np.column_stack([along, np.append(along[1:], along[-1])])
+
+    def weights(self, targets: Floats) -> Floats:
+        """For each target, a row with the share of every point."""
+        weights = np.zeros((len(targets), len(self._points)))
+        outside = np.arange(len(targets))
+        if self._mesh is not None:
+            found = self._mesh.find_simplex(targets)
+            inside, outside = np.flatnonzero(found >= 0), np.flatnonzero(found < 0)
+            maps = self._mesh.transform[found[inside]]
+            two = np.einsum("nij,nj->ni", maps[:, :2], targets[inside] - maps[:, 2])
+            corners = self._mesh.simplices[found[inside]]
+            weights[inside[:, None], corners] = np.column_stack([two, 1 - two.sum(axis=1)])
+
+        starts = self._points[self._rim[:, 0]]
+        edges = self._points[self._rim[:, 1]] - starts
+        offsets = targets[outside, None] - starts
+        shares = np.clip((offsets * edges).sum(axis=2) / np.maximum((edges**2).sum(axis=1), 1e-12), 0, 1)
+        nearest = np.linalg.norm(offsets - shares[..., None] * edges, axis=2).argmin(axis=1)
+        share = shares[np.arange(len(outside)), nearest]
+        weights[outside, self._rim[nearest, 0]] += 1 - share
+        weights[outside, self._rim[nearest, 1]] += share
+        return weights
+
+    def weights_from_others(self) -> Floats:
+        """For each point, its weights in the triangulation of all the others."""
+        count = len(self._points)
+        weights = np.zeros((count, count))
+        for point in range(count):
+            others: NDArray[np.integer] = np.delete(np.arange(count), point)
+            if self._mesh is not None and point not in self._mesh.coplanar[:, [0, 2]]:
+                # Taking out a corner changes only the triangles between its neighbours.
+                first, neighbours = self._mesh.vertex_neighbor_vertices
+                others = neighbours[first[point] : first[point + 1]]
+            weights[point, others] = Triangulation(self._points[others]).weights(self._points[[point]])[0]
+        return weights
