@@ -1,0 +1,62 @@
+"""Geopotential numbers and normal heights, after swisstopo's CHVRS study (2024), sections 3.2 and 3.5.
+
+    H* = C / mean normal gravity        1 gpu = 10 m²/s²
+
+Normal gravity is that of GRS80.
+"""
+
+import numpy as np
+
+from transform.coordinates import Floats
+from transform.ellipsoid import GRS80
+
+_M2_S2_PER_GPU = 10.0
+_AT_EQUATOR_M_S2 = 9.7803267715
+_K = 0.001931851353
+_M = 0.00344978600308
+_F = 1 - GRS80.b_m / GRS80.a_m
+
+
+def normal_gravity(lat_deg: Floats | float) -> Floats:
+    """On the ellipsoid, in m/s² (Somigliana)."""
+    sin2 = _sin2(lat_deg)
+    return _AT_EQUATOR_M_S2 * (1 + _K * sin2) / np.sqrt(1 - GRS80.e2 * sin2)
+
+
+def mean_normal_gravity(lat_deg: Floats | float, height_m: Floats | float) -> Floats:
+    """Along the normal plumb line from the ellipsoid up to a normal height, in m/s²."""
+    ratio = height_m / GRS80.a_m
+    return normal_gravity(lat_deg) * (1 - (1 + _F + _M - 2 * _F * _sin2(lat_deg)) * ratio + ratio * ratio)
+
+
+def normal_height_m(geopotential_gpu: Floats | float, lat_deg: Floats | float) -> Floats:
+    potential = geopotential_gpu * _M2_S2_PER_GPU
+    height_m = potential / normal_gravity(lat_deg)
+    for _ in range(3):  # Each round gains a factor of 700 or more on Earth.
+        height_m = potential / mean_normal_gravity(lat_deg, height_m)
+    return height_m
+
+
+def geopotential_gpu(normal_height_m: Floats | float, lat_deg: Floats | float) -> Floats:
+    return normal_height_m * mean_normal_gravity(lat_deg, normal_height_m) / _M2_S2_PER_GPU
+
+
+def height_in_other_datum_m(
+    height_m: Floats | float,
+    lat_deg: Floats | float,
+    potential_offset_m2_s2: float,
+    gravity_m_s2: Floats | float | None = None,
+) -> Floats:
+    """From a normal height to a datum whose zero level has a potential greater by the offset.
+
+    `gravity_m_s2` is the one that defines the other datum's kind of height; without it, normal heights.
+    """
+    shifted_gpu = geopotential_gpu(height_m, lat_deg) + potential_offset_m2_s2 / _M2_S2_PER_GPU
+    if gravity_m_s2 is None:
+        return normal_height_m(shifted_gpu, lat_deg)
+    return shifted_gpu * _M2_S2_PER_GPU / gravity_m_s2
+
+
+def _sin2(lat_deg: Floats | float) -> Floats:
+    sine: Floats = np.sin(np.radians(lat_deg))
+    return sine * sine
