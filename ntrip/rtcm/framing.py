@@ -1,0 +1,101 @@
+"""The RTCM 3 frame: 0xD3, six zero bits, a 10-bit length, the payload and a CRC-24Q."""
+
+import re
+from collections.abc import Callable
+
+import anycrc
+
+HEADER_BYTES = 3
+CRC_BYTES = 3
+
+crc24q: Callable[[bytes], int] = anycrc.Model("CRC24-LTE-A").calc
+_START = re.compile(rb"\xd3(?:[\x00-\x03]|\Z)")
+
+
+def seal(payload: bytes) -> bytes:
+    if len(payload) > 1023:
+        raise ValueError(f"a payload of {len(payload)} bytes does not fit a frame")
+    body = (0xD30000 | len(payload)).to_bytes(HEADER_BYTES) + payload
+    return body + crc24q(body).to_bytes(CRC_BYTES)
+
+
+def payload_of(frame: bytes) -> bytes:
+    return frame[HEADER_BYTES:-CRC_BYTES]
+
+
+def number_of(frame: bytes) -> int:
+    """The message number; 0 for the empty frames that some bases send to keep a link open."""
+    return frame[3] << 4 | frame[4] >> 4 if len(frame) >= 8 else 0
+
+
+class Framer:
+    """Finds the good frames in a byte stream, and counts what lies between them."""
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self.crc_errors = 0
+        self.skipped_bytes = 0
+        self._rest = b""
+
+    @property
+    def waiting(self) -> bool:
+        """Whether something that began like a frame is not complete yet."""
+        return bool(self._rest)
+
+    def feed(self, block: bytes) -> list[bytes]:
+        data = self._rest + block
+        frames = []
+        at = 0
+        while start := _START.search(data, at):
+            begin = start.start()
+            end = _end(data, begin)
+            if end > len(data):
+                self.skipped_bytes += begin - at
+                self._rest = data[begin:]
+                break
+            frame = data[begin:end]
+            if crc24q(frame):
+                # The next good frame may begin inside this one, so move on by one byte only.
+                self.crc_errors += 1
+                self.skipped_bytes += begin + 1 - at
+                at = begin + 1
+            else:
+                frames.append(frame)
+                self.skipped_bytes += begin - at
+                at = end
+        else:
+            self.skipped_bytes += len(data) - at
+            self._rest = b""
+        self.frames += len(frames)
+        return frames
+
+    def recover(self) -> list[bytes]:
+        """Stop waiting for a start that has good frames behind it: it was a stray 0xD3 or a cut frame.
+
+        A payload may itself hold a valid frame, so call this only after a pause.
+        """
+        frames = []
+        while begin := _first_good_frame(self._rest):
+            rest, self._rest = self._rest[begin:], b""
+            self.skipped_bytes += begin
+            frames += self.feed(rest)
+        return frames
+
+    def finish(self) -> list[bytes]:
+        """The stream has ended: what is incomplete now stays so."""
+        frames = self.recover()
+        self.skipped_bytes += len(self._rest)
+        self._rest = b""
+        return frames
+
+
+def _end(data: bytes, begin: int) -> int:
+    return begin + HEADER_BYTES + int.from_bytes(data[begin + 1 : begin + 3]) + CRC_BYTES
+
+
+def _first_good_frame(data: bytes) -> int | None:
+    for start in _START.finditer(data, 1):
+        end = _end(data, start.start())
+        if end <= len(data) and not crc24q(data[start.start() : end]):
+            return start.start()
+    return None
