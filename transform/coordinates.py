@@ -49,9 +49,7 @@ def degrees_east_of(meridian_deg: float, lon_deg: Floats) -> Floats:
     return difference - 360 * turns
 
 
-def refuse_outside(outside: Mask, lat_deg: Floats, lon_deg: Floats, what: str, area: Bounds | str) -> None:
-    """Raise if any point is outside, naming the first."""
-    if outside.any():
-        mask = np.asarray(outside)
-        lat, lon = (np.broadcast_to(angle, mask.shape)[mask][0] for angle in (lat_deg, lon_deg))
-        raise OutsideAreaError(f"latitude {lat:.4f}, longitude {lon:.4f} is outside {what} ({area})", mask)
+def refuse(faulty: Mask, cause: str) -> None:
+    """The cause names no point, since a caller may show it to the owner of each one."""
+    if faulty.any():
+        raise OutsideAreaError(cause, np.asarray(faulty))

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transform.coordinates import Ecef, Floats, Geodetic
-from transform.errors import OutsideAreaError
+from transform.coordinates import Ecef, Floats, Geodetic, refuse
 
 
 class Ellipsoid(NamedTuple):
@@ -39,11 +38,7 @@ def to_geodetic(point: Ecef, ellipsoid: Ellipsoid = GRS80) -> Geodetic:
     second_e2 = e2 / (1 - e2)
     p2 = x * x + y * y
     p, radius = np.sqrt(p2), np.sqrt(p2 + z * z)
-    astray = ~((radius > a / 2) & (radius < a * 10))
-    if astray.any():
-        raise OutsideAreaError(
-            "the geocentric position is nowhere near the Earth's surface", np.asarray(astray)
-        )
+    refuse(~((radius > a / 2) & (radius < a * 10)), "the position is nowhere near the Earth's surface")
     sin_u, cos_u = _unit(b * z * (1 + second_e2 * b / radius), a * p)
     sin_lat, cos_lat = _unit(z + second_e2 * b * sin_u * sin_u * sin_u, p - e2 * a * cos_u * cos_u * cos_u)
     height = p * cos_lat + z * sin_lat - a * np.sqrt(1 - e2 * sin_lat * sin_lat)

@@ -45,7 +45,7 @@ def check_epoch(epoch: Epoch, shape: tuple[int, ...]) -> None:
     absurd = ~((years >= FIRST_YEAR) & (years <= LAST_YEAR))
     if absurd.any():
         raise OutsideAreaError(
-            f"the epoch {years[absurd][0]:g} is not a year between {FIRST_YEAR} and {LAST_YEAR}",
+            f"the epoch is not a year between {FIRST_YEAR} and {LAST_YEAR}",
             np.broadcast_to(absurd, shape).copy(),
         )
 

@@ -17,10 +17,10 @@ from pyproj.database import query_crs_info
 from pyproj.enums import PJType, TransformDirection
 from pyproj.transformer import TransformerGroup
 
-from transform.coordinates import Ecef, Epoch
+from transform.coordinates import Ecef, Epoch, Floats, refuse
 from transform.ellipsoid import GRS80, enu_to_ecef, translate
 from transform.epochs import LV95_EPOCH
-from transform.errors import OutsideAreaError, TransformError
+from transform.errors import TransformError
 
 ZIMMERWALD_LAT_DEG, ZIMMERWALD_LON_DEG = 46.8771, 7.4653
 ZIMMERWALD_VELOCITY_MM_YR = (-0.06, 0.29, 0.39)
@@ -49,6 +49,8 @@ ETRF2020 = Frame("ETRF2020", 10569, plate_fixed=True)
 ITRF2014 = Frame("ITRF2014", 7789, plate_fixed=False)
 ITRF2020 = Frame("ITRF2020", 9988, plate_fixed=False)
 FRAMES = {frame.name: frame for frame in (CHTRS95, ETRF2000, ETRF2014, ETRF2020, ITRF2014, ITRF2020)}
+# IGS's frames, which PPP services name, have the origin, scale and orientation of an ITRF.
+_SAME_AS = {f"IG{letter}{year}": f"ITRF20{year}" for letter in "SB" for year in ("08", "14", "20")}
 
 
 def find_frame(name: str) -> Frame:
@@ -61,6 +63,7 @@ def find_frame(name: str) -> Frame:
         if not (crs.is_geographic or crs.is_geocentric) or crs.is_compound:
             raise TransformError(f"{name} is {crs.name}, not a frame; give the code of a geocentric CRS")
         key = crs.name.upper().removesuffix(" (LON-LAT)")
+    key = _SAME_AS.get(key, key)
     if key not in _geocentric_codes():
         raise TransformError(f'unknown frame "{name}"; use {", ".join(FRAMES)} or EPSG:nnnn of a 3-D frame')
     crs = _crs(f"EPSG:{_geocentric_codes()[key]}")
@@ -100,16 +103,18 @@ def _chtrs95_shift_m(frame: Frame, epoch: Epoch) -> list[Epoch]:
 def _helmert(point: Ecef, frame: Frame, epoch: Epoch, direction: TransformDirection) -> Ecef:
     if frame.epsg == ITRF2020.epsg:
         return point
-    columns = np.array(np.broadcast_arrays(*point, epoch), dtype=np.float64)
-    x, y, z, years = columns.reshape(4, -1)
-    if x.size == 1:  # pyproj warns about arrays of one element.
-        x, y, z, years = columns.ravel()
-    changed = _from_itrf2020(frame.epsg).transform(x, y, z, years, direction=direction)
-    result = np.array(changed[:3]).reshape(3, *columns.shape[1:])
-    failed = ~np.isfinite(result).all(axis=0)
-    if failed.any():
-        raise OutsideAreaError(f"PROJ cannot transform the point to or from {frame.name}", np.asarray(failed))
-    return Ecef(*result)
+    return Ecef(*run_proj(_from_itrf2020(frame.epsg), direction, *point, epoch)[:3])
+
+
+def run_proj(operation: pyproj.Transformer, direction: TransformDirection, *columns: Epoch) -> Floats:
+    """PROJ on arrays of any shape, with an error where it would answer infinity."""
+    given = np.array(np.broadcast_arrays(*columns), dtype=np.float64)
+    # pyproj warns about arrays of one element, so it gets those as numbers.
+    flat: Any = given.ravel() if given[0].size == 1 else given.reshape(len(columns), -1)
+    transform: Any = operation.transform
+    result = np.array(transform(*flat, direction=direction)).reshape(given.shape)
+    refuse(np.asarray(~np.isfinite(result).all(axis=0)), "PROJ cannot transform the position")
+    return result
 
 
 @cache

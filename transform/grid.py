@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transform.coordinates import Bounds, Floats, degrees_east_of, refuse_outside
+from transform.coordinates import Bounds, Floats, degrees_east_of, refuse
 from transform.errors import TransformError
 
 # In cells. A point on the edge must not fall out through rounding.
@@ -134,5 +134,6 @@ class Grid:
         if outside.any():
             gap = (outside & self.bounds.contains(lat_deg, lon_deg)).any()
             area = f"{self.bounds}, with gaps" if gap else self.bounds
-            refuse_outside(outside, lat_deg, lon_deg, what or f"the grid {self.name}", area)
+            what = what or f"the grid {self.name}"
+            refuse(outside, f"the position is outside {what} ({area})")
         return tuple(values)

@@ -11,7 +11,7 @@ from transform.frames import Frame, change_frame
 from transform.geotiff import ACCURACY_BANDS, VELOCITY_BANDS
 from transform.grid import Grid
 
-_MM_PER_YEAR = ("millimetres per year", "millimeters per year", "millimetre per year", "mm/yr", "mm/year")
+MM_PER_YEAR = ("millimetres per year", "millimeters per year", "millimetre per year", "mm/yr", "mm/year")
 
 
 class KinematicModel(ABC):
@@ -47,10 +47,10 @@ class VelocityGrid(KinematicModel):
     def __init__(self, grid: Grid, frame: Frame, name: str | None = None) -> None:
         unnamed = ("band_1", "band_2", "band_3")
         self._bands = unnamed if grid.bands[:3] == unnamed else VELOCITY_BANDS
-        grid.require(self._bands, _MM_PER_YEAR)
+        grid.require(self._bands, MM_PER_YEAR)
         self._has_accuracy = set(ACCURACY_BANDS) <= set(grid.bands)
         if self._has_accuracy:
-            grid.require(ACCURACY_BANDS, _MM_PER_YEAR)
+            grid.require(ACCURACY_BANDS, MM_PER_YEAR)
         self.grid = grid
         self.name = name or grid.metadata.get("name", grid.name)
         self.version = grid.metadata.get("version", "")
@@ -97,8 +97,7 @@ def move(
     """
     start = source_epoch if source_height_epoch is None else source_height_epoch
     end = target_epoch if height_epoch is None else height_epoch
-    at_rest = same_epoch(source_epoch, target_epoch) and same_epoch(start, end)
-    if at_rest and (source.epsg == target.epsg or same_epoch(start, source_epoch)):
+    if not needs_model(source, source_epoch, target, target_epoch, end, start):
         return change_frame(point, source, target, source_epoch)
     if model is None:
         raise TransformError("a change of epoch needs a kinematic model")
@@ -115,6 +114,20 @@ def move(
         up = model.displacement_m(lat, lon, start, end)[2]
     point = translate(point, *enu_to_ecef(lat, lon, east, north, up))
     return change_frame(point, model.frame, target, target_epoch)
+
+
+def needs_model(
+    source: Frame,
+    source_epoch: Epoch,
+    target: Frame,
+    target_epoch: Epoch,
+    height_epoch: Epoch,
+    source_height_epoch: Epoch,
+) -> bool:
+    """Whether `move` consults its model."""
+    if not (same_epoch(source_epoch, target_epoch) and same_epoch(source_height_epoch, height_epoch)):
+        return True
+    return source.epsg != target.epsg and not same_epoch(source_epoch, source_height_epoch)
 
 
 def same_epoch(one: Epoch, other: Epoch) -> bool:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from transform.coordinates import Bounds, Ecef, Floats, Geodetic, refuse_outside
+from transform.coordinates import Bounds, Ecef, Floats, Geodetic, refuse
 from transform.ellipsoid import BESSEL, to_ecef, to_geodetic, translate
 
 CH1903_SHIFT_M = (-674.374, -15.056, -405.346)
@@ -52,7 +52,7 @@ def from_ch1903plus(point: Geodetic) -> Ecef:
 
 
 def check_near_switzerland(lat_deg: Floats, lon_deg: Floats, what: str) -> None:
-    refuse_outside(~SURROUNDINGS.contains(lat_deg, lon_deg), lat_deg, lon_deg, what, SURROUNDINGS)
+    refuse(~SURROUNDINGS.contains(lat_deg, lon_deg), f"the position is outside {what} ({SURROUNDINGS})")
 
 
 def project(lat_deg: Floats, lon_deg: Floats) -> tuple[Floats, Floats]:

@@ -4,6 +4,8 @@ import sys
 
 import typer
 
+from ntrip.cli import data
+
 app = typer.Typer(
     help="An NTRIP caster that serves reference-epoch coordinates and national heights.",
     no_args_is_help=True,
@@ -11,6 +13,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(data.app, name="data")
 
 
 def main() -> None:

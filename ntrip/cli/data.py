@@ -1,0 +1,60 @@
+"""`epochcaster data`: the official grids."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(help="Get and list the official grids.", no_args_is_help=True, rich_markup_mode=None)
+
+
+@app.command()
+def fetch(
+    names: Annotated[
+        list[str] | None, typer.Argument(help="LHN95, LN02, CHENyx06 or nordic. Default: the first three.")
+    ] = None,
+    timeout: Annotated[
+        float, typer.Option(min=0.1, max=3600, help="Seconds of silence before giving up.")
+    ] = 10,
+) -> None:
+    """Download PROJ's grids into the data folder and verify their checksums."""
+    from transform import store
+
+    for path in store.fetch(names, timeout_s=timeout):
+        print(path)
+
+
+@app.command("import")
+def import_(
+    files: Annotated[
+        list[Path], typer.Argument(help="reframeLib.jar, .grd, .tif or .gtx files, or a folder.")
+    ],
+) -> None:
+    """Copy grids into the data folder. REFRAME's give the exact LHN95 and LN02."""
+    from transform import store
+
+    for file in files:
+        for path in store.import_grids(file):
+            print(path)
+
+
+@app.command("list")
+def list_() -> None:
+    """Show which grids are there, and how to get the others."""
+    from transform import store
+
+    folder = store.data_folder()
+    rows = [("Grid", "For", "State")]
+    for name, grid in store.OFFICIAL.items():
+        fault = "wrong checksum" if store.has(name) else "missing"
+        rows.append(
+            (name, grid.purpose, "ok" if store.is_intact(name) else f"{fault}: {store.command_for(name)}")
+        )
+    others = (
+        path.name for path in sorted(folder.glob("*")) if path.suffix.lower() in (".tif", ".tiff", ".gtx")
+    )
+    rows += [(name, "your own use", "there") for name in others if name not in store.OFFICIAL]
+    print(f"Data folder: {folder}\n")
+    width = max(len(row[0]) for row in rows)
+    for name, purpose, state in rows:
+        print(f"{name:{width}}  {purpose:17}  {state}")

@@ -1,0 +1,205 @@
+"""Frames, kinematic models and height systems by name."""
+
+import math
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self, TypeVar, cast, get_args
+
+from transform import heights, store
+from transform.definitions import FRENCH_HEIGHTS, Definitions, HeightSettings, ModelSettings
+from transform.epochs import LV95_EPOCH
+from transform.errors import TransformError
+from transform.frames import CHTRS95, Frame, find_frame
+from transform.geotiff import read_grid
+from transform.grid import Grid
+from transform.heights import Grids, HeightSystem
+from transform.kinematics import KinematicModel, VelocityGrid
+from transform.settings import check_settings, read_toml
+
+_SWISS_MODEL = Path(__file__).parent / "models" / "swiss.tif"
+_BUILT_IN_HEIGHTS = ("LHN95", "LN02", "CHVRF2030", "NAVIGATION")
+_SUFFIXES = (".tif", ".tiff", ".gtx", ".json")
+
+T = TypeVar("T")
+
+
+class Catalog:
+    """Files are read on first use and kept; a new catalog reads them again. Threads may share one."""
+
+    def __init__(self, definitions: Definitions | None = None) -> None:
+        self._definitions = definitions or Definitions()
+        self._loaded: dict[Hashable, Any] = {}
+        self._loading: set[Hashable] = set()
+        self._lock = threading.RLock()
+
+    @classmethod
+    def from_file(cls, path: Path | str) -> Self:
+        """Take [models], [heights] and [frames] from a configuration file, and ignore the rest."""
+        tables = {
+            key: table for key, table in read_toml(Path(path)).items() if key in Definitions.model_fields
+        }
+        return cls(check_settings(tables, Definitions, Path(path)))
+
+    def model_names(self) -> list[str]:
+        return _merge(["swiss"], list(self._definitions.models))
+
+    def height_names(self) -> list[str]:
+        return _merge(list(_BUILT_IN_HEIGHTS), list(self._definitions.heights))
+
+    def frame(self, name: str) -> Frame:
+        return self._once(("frame", name.upper()), lambda: self._load_frame(name))
+
+    def model(self, name: str) -> KinematicModel:
+        name = _spelling(name, self.model_names())
+        return self._once(("model", name), lambda: self._load_model(name))
+
+    def heights(self, name: str, grids: Grids = "auto", frame: Frame | None = None) -> HeightSystem:
+        """`frame` is taken for an operator's surface whose file and definition name none."""
+        if grids not in get_args(Grids):
+            raise TransformError(f'unknown grids "{grids}"; use auto, reframe or proj')
+        name = _spelling(FRENCH_HEIGHTS.get(name.upper(), name), self.height_names())
+        if name in _BUILT_IN_HEIGHTS and name not in self._definitions.heights:
+            frame = None
+        return self._once(("heights", name, grids, frame), lambda: self._load_heights(name, grids, frame))
+
+    def official_grid(self, file: str, needed_for: str) -> Grid:
+        """A GeoTIFF from the data folder."""
+        return self._once(("grid", file), lambda: read_grid(store.find(file, needed_for)))
+
+    def _once(self, key: tuple[Any, ...], load: Callable[[], T]) -> T:
+        # Without the lock, so that nobody waits for a loaded model while another is being read.
+        if key not in self._loaded:
+            with self._lock:
+                if key in self._loading:
+                    raise TransformError(f"the surface {key[1]} has itself as its base; give it another name")
+                self._loading.add(key)
+                try:
+                    self._loaded[key] = self._loaded.get(key) or load()
+                finally:
+                    self._loading.remove(key)
+        return cast(T, self._loaded[key])
+
+    def _load_frame(self, name: str) -> Frame:
+        frame = find_frame(name)
+        for settings in self._definitions.frames.values() if frame == CHTRS95 else ():
+            frame = replace(frame, offset_m=settings.offset_m)
+        return frame
+
+    def _load_model(self, name: str) -> KinematicModel:
+        settings = self._definitions.models.get(name)
+        if settings is None:
+            path = _SWISS_MODEL if name == "swiss" else _as_path(name, "model", self.model_names())
+            settings = ModelSettings(path=path)
+        title = name if name in self._definitions.models else None
+        remedy = f'define it under [models.{title or "NAME"}] with frame = "..."'
+        if settings.path.suffix.lower() == ".json":
+            from transform.deformation import load_deformation_model
+
+            if settings.frame is None:
+                raise TransformError(f"{settings.path}: the frame of this model is not known; {remedy}")
+            return load_deformation_model(
+                settings.path, title or settings.path.stem, self.frame(settings.frame)
+            )
+        grid = _read(settings.path, f"the model {name}")
+        frame = self._stated_frame(settings.frame, grid)
+        if frame is None:
+            raise TransformError(f"{settings.path}: does not say which frame its velocities are in; {remedy}")
+        return VelocityGrid(grid, frame, title)
+
+    def _load_heights(self, name: str, grids: Grids, frame: Frame | None) -> HeightSystem:
+        if settings := self._definitions.heights.get(name):
+            return self._defined_heights(name, settings, grids, frame)
+        chtrs95 = self.frame("CHTRS95")
+        if name in ("LHN95", "LN02"):
+            return heights.swiss_heights(name, grids, chtrs95)
+        if name == "CHVRF2030":
+            return heights.provisional_chvrf2030(grids, chtrs95, lambda: self.model("swiss"))
+        if name == "NAVIGATION":
+            return replace(heights.NAVIGATION, frame=chtrs95)
+        settings = HeightSettings(path=_as_path(name, "height system", self.height_names()))
+        return self._defined_heights(None, settings, grids, frame)
+
+    def _defined_heights(
+        self, name: str | None, settings: HeightSettings, grids: Grids, fallback: Frame | None
+    ) -> HeightSystem:
+        path = settings.path or settings.quasigeoid
+        assert path is not None
+        grid = _read(path, name or "this height system")
+        name = name or grid.metadata.get("name") or path.stem
+        frame = self._stated_frame(settings.frame, grid)
+        accuracy_m = settings.accuracy_m or _stated_accuracy_m(grid)
+        if base_name := grid.metadata.get("base"):
+            base = self.heights(base_name, _base_grids(grid, grids), frame or fallback)
+            if frame not in (None, base.frame):
+                raise TransformError(
+                    f"{path}: its base {base.name} is in {base.frame.name}, so it must be too"
+                )
+            surface = heights.residual_surface(name, grid, base, accuracy_m)
+        elif frame := frame or (self.frame("CHTRS95") if settings.quasigeoid else fallback):
+            surface = heights.whole_surface(name, grid, frame, accuracy_m)
+        else:
+            raise TransformError(
+                f'{path}: states no frame; define it under [heights.{name}] with frame = "..."'
+            )
+        under_lv95 = LV95_EPOCH if settings.quasigeoid and surface.frame.epsg == CHTRS95.epsg else None
+        surface = replace(
+            surface,
+            position_epoch=settings.position_epoch or surface.position_epoch or under_lv95,
+            reference_epoch=settings.reference_epoch or surface.reference_epoch,
+        )
+        if settings.model is None or settings.reference_epoch is None:
+            return surface
+        rate = _read(settings.quasigeoid_rate, name) if settings.quasigeoid_rate else None
+        return heights.chvrf_frame(name, surface, settings.reference_epoch, rate, self.model(settings.model))
+
+    def _stated_frame(self, configured: str | None, grid: Grid) -> Frame | None:
+        frames = [self.frame(name) for name in (configured, grid.metadata.get("frame")) if name]
+        if len(set(frames)) > 1:
+            raise TransformError(
+                f"{grid.name} says that it is in {frames[1].name}, not {frames[0].name}; remove the key frame"
+            )
+        return frames[0] if frames else None
+
+
+def _base_grids(grid: Grid, wanted: Grids) -> Grids:
+    """Residuals hold only on the realisation that they were fitted to."""
+    pinned = grid.metadata.get("base_grids") or wanted
+    if wanted not in ("auto", pinned):
+        raise TransformError(
+            f'{grid.name} was fitted on the grids "{pinned}", so it cannot be used with "{wanted}"'
+        )
+    return cast(Grids, pinned)
+
+
+def _stated_accuracy_m(grid: Grid) -> float | None:
+    if not (text := grid.metadata.get("accuracy_m")):
+        return None
+    try:
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise TransformError(f'{grid.name}: its accuracy_m, "{text}", is not a number of metres')
+
+
+def _read(path: Path, needed_for: str) -> Grid:
+    if path.name in store.OFFICIAL and path == store.data_folder() / path.name:
+        store.find(path.name, needed_for)
+    return read_grid(path)
+
+
+def _as_path(name: str, kind: str, known: list[str]) -> Path:
+    if not name.lower().endswith(_SUFFIXES):
+        raise TransformError(f'unknown {kind} "{name}"; use {", ".join(known)}, or the path of a grid file')
+    return Path(name)
+
+
+def _spelling(name: str, known: list[str]) -> str:
+    return next((one for one in known if one.upper() == name.strip().upper()), name)
+
+
+def _merge(built_in: list[str], defined: list[str]) -> list[str]:
+    """A definition takes the place of a built-in of the same name."""
+    return list({name.upper(): name for name in built_in + defined}.values())

@@ -1,0 +1,110 @@
+"""Coordinate systems by name: a frame or a plane, and optionally `+` and a height system."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from transform import forms, plausible, store
+from transform.catalog import Catalog
+from transform.coordinates import Epoch
+from transform.epochs import LV95_EPOCH
+from transform.errors import TransformError
+from transform.frames import CHTRS95, FRAMES, Frame
+from transform.heights import Grids, HeightSystem
+from transform.notation import Height
+
+_COLUMNS = {"geodetic": ("lat", "lon", "h"), "geocentric": ("X", "Y", "Z"), "plane": ("E", "N", "H")}
+_STATIC: dict[str, Callable[[Catalog], forms.Form]] = {
+    "LV95": lambda _: forms.Lv95(),
+    "LV03": lambda catalog: forms.Lv03(catalog.official_grid(store.CHENYX06_TIF, "LV03")),
+    "UTM32": lambda _: forms.Utm32(),
+    "CH1903+": lambda _: forms.Ch1903Plus(),
+    "CH1903+-XYZ": lambda _: forms.Ch1903PlusGeocentric(),
+    "LV95-NAVIGATION": lambda _: forms.Navigation(plausible.LV95),
+    "LV03-NAVIGATION": lambda _: forms.Navigation(plausible.LV03),
+    "LV03-GRANIT": lambda _: forms.Granit(),
+}
+_NAME = re.compile(r"\s*(CH1903\+(?:-XYZ)?|[^+]*?)\s*(?:\+\s*(.*?))?\s*", re.IGNORECASE | re.DOTALL)
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """What three numbers and their epoch mean."""
+
+    name: str
+    default_epoch: float | None
+    """None where coordinates mean nothing without an epoch."""
+    frame: Frame
+    heights: HeightSystem | None
+    form: forms.Form = field(repr=False)
+    position_epoch: float | None = None
+    """The epoch of every position, if the system fixes it."""
+    height_epoch: float | None = None
+    """The epoch of every height, if the system fixes it."""
+
+    @property
+    def kind(self) -> forms.Kind:
+        return self.form.kind
+
+    @property
+    def columns(self) -> tuple[str, str, str]:
+        return _COLUMNS[self.kind]
+
+    def notation(self, height_m: float, epoch: float | None = None) -> str:
+        """Such as `1239.943 m CHVRF2030 2030.0`."""
+        name = self.heights.name if self.heights else self.form.own_heights or self.frame.name
+        return str(Height(float(height_m), name, self.height_epoch or epoch or self.default_epoch))
+
+    def position_at(self, epoch: Epoch) -> Epoch:
+        return self.position_epoch or epoch
+
+    def height_at(self, epoch: Epoch) -> Epoch:
+        return self.height_epoch or epoch
+
+
+def find_system(name: str, catalog: Catalog, grids: Grids = "auto") -> System:
+    match = _NAME.fullmatch(name)
+    assert match
+    base, vertical = re.sub("^MN(?=95|03)", "LV", match[1].upper()), match[2]
+    if static := base in _STATIC:
+        form, frame = _STATIC[base](catalog), catalog.frame("CHTRS95")
+    else:
+        form = forms.Geocentric() if base.endswith("-XYZ") else forms.Geographic()
+        frame = _frame(base.removesuffix("-XYZ"), name, catalog)
+        base = frame.name + ("-XYZ" if form.kind == "geocentric" else "")
+    default = LV95_EPOCH if frame.epsg == CHTRS95.epsg else None
+    if vertical is None:
+        return System(base, default, frame, None, form, LV95_EPOCH if static else None)
+    if form.kind == "geocentric":
+        raise TransformError(f'"{name}": X, Y, Z has no height; leave out "-XYZ" or "+{vertical}"')
+    heights = catalog.heights(vertical, grids, frame)
+    name, at_home = f"{base}+{heights.name}", heights.frame.epsg == frame.epsg
+    if static or (heights.model and at_home and heights.position_epoch):
+        position_epoch = LV95_EPOCH if static else heights.position_epoch
+        return System(name, heights.reference_epoch or default, frame, heights, form, position_epoch)
+    default = (heights.position_epoch if at_home else None) or default
+    height_epoch = None if heights.model else heights.reference_epoch
+    return System(name, default, frame, heights, form, height_epoch=height_epoch)
+
+
+def system_names(catalog: Catalog | None = None) -> list[str]:
+    """The usual systems. Any frame or plane also goes with any height system."""
+    heights = [name for name in (catalog or Catalog()).height_names() if name != "NAVIGATION"]
+    return [
+        *(f"{plane}+{height}" for plane in ("LV95", "LV03", "UTM32", "CHTRS95") for height in heights),
+        *(frame + suffix for frame in FRAMES for suffix in ("", "-XYZ")),
+        *_STATIC,
+    ]
+
+
+def _frame(name: str, system: str, catalog: Catalog) -> Frame:
+    try:
+        return catalog.frame(name)
+    except TransformError as error:
+        if name.startswith("EPSG:"):
+            raise TransformError(f"{error}, or a name such as LV95+LN02") from None
+        raise TransformError(
+            f'unknown system "{system}"; use a frame ({", ".join(FRAMES)}, EPSG:nnnn), a frame with -XYZ, '
+            f"or one of {', '.join(_STATIC)}; for national heights add "
+            f"{', '.join('+' + height for height in catalog.height_names())}"
+        ) from None
