@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from ntrip.cli import data
+from ntrip.cli import data, journal, model, user
 
 app = typer.Typer(
     help="An NTRIP caster that serves reference-epoch coordinates and national heights.",
@@ -14,6 +14,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(data.app, name="data")
+app.add_typer(model.app, name="model")
+app.add_typer(user.app, name="user")
+app.add_typer(journal.app, name="journal")
 
 
 def main() -> None:

@@ -1,0 +1,215 @@
+"""`epochcaster user`: the accounts of a caster."""
+
+import sys
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(
+    help="Add, change and list accounts. A running caster takes changes up on SIGHUP.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+groups = typer.Typer(help="Rights that several users share.", no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(groups, name="group")
+
+Config = Annotated[Path, typer.Argument(help="The caster's configuration file.")]
+Mountpoints = Annotated[
+    list[str] | None,
+    typer.Option("--mountpoint", help='A mountpoint or a pattern such as "LV95_*"; repeatable. "" for none.'),
+]
+Groups = Annotated[
+    list[str] | None, typer.Option("--group", help='A group to belong to; repeatable. "" for none.')
+]
+MaxSessions = Annotated[str | None, typer.Option(metavar="N|unlimited", help="Connections at one time.")]
+Expires = Annotated[
+    str | None, typer.Option(metavar="YYYY-MM-DD|never", help="The account's last day, in UTC.")
+]
+Operator = Annotated[
+    bool | None, typer.Option("--operator/--no-operator", help="May use the operator's page.")
+]
+
+
+@app.command()
+def add(
+    config: Config,
+    name: str,
+    mountpoint: Mountpoints = None,
+    group: Groups = None,
+    max_sessions: MaxSessions = None,
+    expires: Expires = None,
+    operator: Operator = None,
+) -> None:
+    """Add a user. The password is asked for, or read from standard input.
+
+    With neither --mountpoint nor --group, the user may use every mountpoint.
+    """
+    from ntrip.caster.accounts.edit import editing
+    from transform.errors import SettingsError
+
+    path = _accounts_path(config)
+    everything = not (mountpoint or group)
+    rights = _changes(["*"] if everything else mountpoint, group, max_sessions, expires, operator)
+    password_hash = _new_password_hash()
+    with editing(path) as draft:
+        if draft.has("user", name):
+            raise SettingsError(
+                f'{path}: there is a user {name!r} already; change it with "epochcaster user set" or "passwd"'
+            )
+        draft.put("user", name, {"password_hash": password_hash, **rights})
+    _done(f"Added {name}" + (", with every mountpoint" if everything else ""))
+
+
+@app.command("set")
+def change(
+    config: Config,
+    name: str,
+    mountpoint: Mountpoints = None,
+    group: Groups = None,
+    max_sessions: MaxSessions = None,
+    expires: Expires = None,
+    operator: Operator = None,
+) -> None:
+    """Change a user's rights. Each option replaces what was there; the rest stays."""
+    changes = _changes(mountpoint, group, max_sessions, expires, operator)
+    if not changes:
+        raise typer.BadParameter("nothing to change; give an option such as --mountpoint or --expires")
+    _change_user(_accounts_path(config), name, changes)
+    _done(f"Changed {name}")
+
+
+@app.command()
+def passwd(config: Config, name: str) -> None:
+    """Change a user's password. It is asked for, or read from standard input."""
+    _change_user(_accounts_path(config), name, {"password_hash": _new_password_hash()})
+    _done(f"Changed the password of {name}")
+
+
+@app.command()
+def remove(config: Config, name: str) -> None:
+    """Remove a user."""
+    from ntrip.caster.accounts.edit import editing
+
+    with editing(_accounts_path(config)) as draft:
+        draft.remove("user", name)
+    _done(f"Removed {name}")
+
+
+@app.command("list")
+def show(config: Config) -> None:
+    """List users and groups. A user's mountpoints include those of its groups."""
+    from ntrip.caster.accounts import Accounts
+
+    accounts, now = Accounts.load(_accounts_path(config)), datetime.now(UTC)
+    rows = [("user", "mountpoints", "groups", "sessions", "expires", "operator")]
+    rows += [
+        (
+            user.name,
+            " ".join(user.mountpoints) or "-",
+            ", ".join(user.groups) or "-",
+            str(user.max_sessions or "unlimited"),
+            f"{user.expires or 'never'}{' (expired)' if user.expired(now) else ''}",
+            "yes" if user.operator else "no",
+        )
+        for user in sorted(accounts, key=lambda user: user.name)
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    if accounts.groups:
+        print()
+    for name, patterns in sorted(accounts.groups.items()):
+        print(f"group {name}: {' '.join(patterns) or '-'}")
+
+
+@groups.command("set")
+def set_group(config: Config, name: str, mountpoint: Mountpoints) -> None:
+    """Make a group, or replace its mountpoints."""
+    from ntrip.caster.accounts.edit import editing
+
+    with editing(_accounts_path(config)) as draft:
+        draft.put("group", name, {"mountpoints": [pattern for pattern in mountpoint or () if pattern]})
+    _done(f"Set the group {name}")
+
+
+@groups.command("remove")
+def remove_group(config: Config, name: str) -> None:
+    """Remove a group that has no members."""
+    from ntrip.caster.accounts.edit import editing
+    from transform.errors import SettingsError
+
+    path = _accounts_path(config)
+    with editing(path) as draft:
+        if members := draft.members(name):
+            raise SettingsError(
+                f"{path}: the group {name!r} still has members ({', '.join(members[:10])});"
+                ' take them out with "epochcaster user set --group"'
+            )
+        draft.remove("group", name)
+    _done(f"Removed the group {name}")
+
+
+def _change_user(path: Path, name: str, changes: dict[str, object]) -> None:
+    from ntrip.caster.accounts.edit import editing
+
+    with editing(path) as draft:
+        draft.require("user", name)
+        draft.put("user", name, changes)
+
+
+def _changes(
+    mountpoints: list[str] | None,
+    groups: list[str] | None,
+    max_sessions: str | None,
+    expires: str | None,
+    operator: bool | None,
+) -> dict[str, object]:
+    changes: dict[str, object] = {}
+    for key, names in (("mountpoints", mountpoints), ("groups", groups)):
+        if names:
+            changes[key] = [name for name in names if name] or None
+    if max_sessions is not None:
+        if max_sessions != "unlimited" and not (max_sessions.isdecimal() and int(max_sessions)):
+            raise typer.BadParameter('give a number from 1, or "unlimited"', param_hint="--max-sessions")
+        changes["max_sessions"] = None if max_sessions == "unlimited" else int(max_sessions)
+    if expires is not None:
+        try:
+            changes["expires"] = None if expires == "never" else date.fromisoformat(expires)
+        except ValueError:
+            raise typer.BadParameter('give a day as 2030-12-31, or "never"', param_hint="--expires") from None
+    if operator is not None:
+        changes["operator"] = operator or None
+    return changes
+
+
+def _accounts_path(config: Path) -> Path:
+    from ntrip.settings.file import Settings
+    from transform.errors import SettingsError
+    from transform.settings import check_settings, read_toml
+
+    # The other tables may name secrets that only the service can read.
+    section = check_settings({"accounts": read_toml(config).get("accounts")}, Settings, config).accounts
+    if section is None:
+        raise SettingsError(f'{config}: there is no [accounts] table; add one, with path = "accounts.toml"')
+    return section.path
+
+
+def _new_password_hash() -> str:
+    from ntrip.caster.accounts import hash_password
+    from transform.errors import TransformError
+
+    if sys.stdin.isatty():
+        password: str = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
+    else:
+        password = sys.stdin.buffer.readline().decode("utf-8-sig", errors="replace").rstrip("\r\n")
+    if not password:
+        raise TransformError("the password is empty; type it at the prompt, or send it on standard input")
+    if not password.isprintable() or "\N{REPLACEMENT CHARACTER}" in password:
+        raise TransformError("the password holds control characters or is not UTF-8; no rover could send it")
+    return hash_password(password)
+
+
+def _done(what: str) -> None:
+    print(f"{what}. A running caster takes this up on SIGHUP (systemctl reload epochcaster).")
