@@ -11,7 +11,7 @@ from transform import heights, store
 from transform.definitions import FRENCH_HEIGHTS, Definitions, HeightSettings, ModelSettings
 from transform.epochs import LV95_EPOCH
 from transform.errors import TransformError
-from transform.frames import CHTRS95, Frame, find_frame
+from transform.frames import CHTRS95, Frame, find_frame, is_local_datum
 from transform.geotiff import read_grid
 from transform.grid import Grid
 from transform.heights import Grids, HeightSystem
@@ -187,7 +187,12 @@ def _stated_accuracy_m(grid: Grid) -> float | None:
 def _read(path: Path, needed_for: str) -> Grid:
     if path.name in store.OFFICIAL and path == store.data_folder() / path.name:
         store.find(path.name, needed_for)
-    return read_grid(path)
+    grid = read_grid(path)
+    if grid.crs_epsg and is_local_datum(grid.crs_epsg):
+        raise TransformError(
+            f"{path}: its nodes are in EPSG:{grid.crs_epsg}, a local datum; use the grid for ETRS89 or ITRF"
+        )
+    return grid
 
 
 def _as_path(name: str, kind: str, known: list[str]) -> Path:

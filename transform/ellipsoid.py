@@ -31,7 +31,7 @@ def to_ecef(point: Geodetic, ellipsoid: Ellipsoid = GRS80) -> Ecef:
 
 
 def to_geodetic(point: Ecef, ellipsoid: Ellipsoid = GRS80) -> Geodetic:
-    """Bowring's closed formula of 1985: good to a micrometre within 100 km of the surface."""
+    """Bowring's closed formula of 1985: good to 2 micrometres within 100 km of the surface."""
     x, y, z = point
     a, b = ellipsoid
     e2 = ellipsoid.e2

@@ -67,7 +67,7 @@ def find_frame(name: str) -> Frame:
     if key not in _geocentric_codes():
         raise TransformError(f'unknown frame "{name}"; use {", ".join(FRAMES)} or EPSG:nnnn of a 3-D frame')
     crs = _crs(f"EPSG:{_geocentric_codes()[key]}")
-    if crs.ellipsoid is None or abs(crs.ellipsoid.semi_minor_metre - GRS80.b_m) > 0.001:
+    if not _on_grs80(crs):
         raise TransformError(f"{name} is not on the GRS80 or WGS 84 ellipsoid, so it cannot be a GNSS frame")
     plate_fixed = not _is_dynamic(crs) and key != "WGS 84"
     return FRAMES.get(key) or Frame(crs.name, _geocentric_codes()[key], plate_fixed)
@@ -147,6 +147,19 @@ def _is_exact(step: dict[str, Any], dynamic: bool) -> bool:
         return False
     tied = dynamic and "geocentric domain" in method and float(step.get("accuracy", 1)) <= 0.02
     return tied or method.startswith("Time-dependent")
+
+
+def is_local_datum(epsg: int) -> bool:
+    """Whether a CRS, such as CH1903+, is known to lie on an ellipsoid of its own."""
+    try:
+        return not _on_grs80(_crs(f"EPSG:{epsg}"))
+    except TransformError:
+        return False
+
+
+def _on_grs80(crs: pyproj.CRS) -> bool:
+    """WGS 84's ellipsoid counts: it differs by 0.1 mm."""
+    return crs.ellipsoid is not None and abs(crs.ellipsoid.semi_minor_metre - GRS80.b_m) < 0.001
 
 
 def _is_dynamic(crs: pyproj.CRS) -> bool:

@@ -129,7 +129,8 @@ def _parse_tiff(content: bytes, name: str, sha256: str) -> Grid:
             if page.is_reduced or page.is_mask:
                 continue
             items, of_band = _items(page)
-            metadata = metadata if lattices else items
+            if not lattices:
+                metadata, crs_epsg = items, _geo_keys(page).get(_CRS)
             # Sub-grids may leave out what the first grid has said.
             names = of_band.get("description", names)
             bands = {}
@@ -148,7 +149,7 @@ def _parse_tiff(content: bytes, name: str, sha256: str) -> Grid:
         raise TransformError(f"format version {version} is newer than this program; upgrade epochcaster")
     if (method := metadata.get("interpolation_method", "bilinear")) != "bilinear":
         raise TransformError(f'the interpolation method "{method}" is not supported, only bilinear')
-    return Grid(name, sha256, lattices, metadata, units)
+    return Grid(name, sha256, lattices, metadata, units, crs_epsg)
 
 
 @contextmanager
@@ -215,9 +216,13 @@ def _values(raw: Any, nodata: str | None, scale: float, offset: float) -> Any:
     return values
 
 
-def _place(page: tifffile.TiffPage, bands: dict[str, Any]) -> Lattice:
+def _geo_keys(page: tifffile.TiffPage) -> dict[int, int]:
     directory = page.tags.valueof(_GEO_KEYS, ())
-    keys = dict(zip(directory[4::4], directory[7::4], strict=False))
+    return dict(zip(directory[4::4], directory[7::4], strict=False))
+
+
+def _place(page: tifffile.TiffPage, bands: dict[str, Any]) -> Lattice:
+    keys = _geo_keys(page)
     if keys.get(_MODEL_TYPE, _GEOGRAPHIC) != _GEOGRAPHIC or keys.get(_ANGULAR_UNIT, 9102) not in _DEGREES:
         raise TransformError("projected grids are not supported; the nodes must be in degrees")
     scale, tie, matrix = (page.tags.valueof(tag) for tag in (_PIXEL_SCALE, _TIE_POINT, _MATRIX))

@@ -91,6 +91,8 @@ class Grid:
     metadata: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     """Of the bands that state one."""
+    crs_epsg: int | None = None
+    """What the latitudes and longitudes of the nodes are in."""
 
     @cached_property
     def bands(self) -> tuple[str, ...]:

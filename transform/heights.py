@@ -114,10 +114,9 @@ def provisional_chvrf2030(grids: Grids, frame: Frame, model: Callable[[], Kinema
             'do not pin "proj", and run "epochcaster data import reframeLib.jar"'
         )
     grd = [read_grd(store.find(file, needed_for="the provisional CHVRF2030")) for file in store.REFRAME_GRIDS]
-    kinematics = model()
     return HeightSystem(
         name="CHVRF2030",
-        label=f"CHVRF2030 (provisional: normal heights from REFRAME's grids, carried by {kinematics.label})",
+        label="CHVRF2030 (provisional: LHN95's normal heights, from REFRAME's grids)",
         sha256=_joint_sha256(file.sha256 for file in grd),
         frame=frame,
         bounds=grd[0].layout.bounds(),
@@ -125,7 +124,7 @@ def provisional_chvrf2030(grids: Grids, frame: Frame, model: Callable[[], Kinema
         provisional=True,
         position_epoch=LV95_EPOCH,
         reference_epoch=2030.0,
-        model=kinematics,
+        model=model(),
         depends_on_height=True,
         grids="reframe",
     )
@@ -152,7 +151,7 @@ def chvrf_frame(
         surface,
         name=name,
         label=f"{name} ({'provisional: ' if provisional else ''}quasigeoid {sha256[:8]}, "
-        f"reference epoch {format_epoch(reference_epoch)}, carried by {model.label})",
+        f"reference epoch {format_epoch(reference_epoch)})",
         sha256=sha256,
         height_m=height_m,
         provisional=provisional,
