@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from ntrip.cli import data, journal, model, user
+from ntrip.cli import data, journal, model, transform, user
 
 app = typer.Typer(
     help="An NTRIP caster that serves reference-epoch coordinates and national heights.",
@@ -13,6 +13,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(transform.transform)
 app.add_typer(data.app, name="data")
 app.add_typer(model.app, name="model")
 app.add_typer(user.app, name="user")

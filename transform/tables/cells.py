@@ -110,6 +110,7 @@ def decimal_marks(cells: Iterable[str], separator: str) -> str:
 def name_key(header: str) -> str:
     """A column's name without case, accents, spaces, punctuation and anything in brackets."""
     letters = unicodedata.normalize("NFKD", _BRACKETS.sub("", header)).casefold()
+    letters = letters.replace("n°", "no") if letters.startswith("n°") else letters  # A number, not north.
     return "".join(filter(str.isalnum, letters))
 
 

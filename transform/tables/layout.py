@@ -28,6 +28,8 @@ class Layout:
     fewest_cells: int
     """A row may leave out the columns after these, because they hold no figures."""
     decimal_marks: str
+    sample: list[list[str]]
+    """The first rows."""
 
 
 def find_layout(
@@ -139,6 +141,8 @@ def _without_header(name: str, splits: dict[str, list[Row]], placer: Placer) -> 
                 return None
             break
         start -= 1
+    while start and any(is_figure(cell) and len(cell.strip()) > 5 for cell in rows[start - 1][1][:2]):
+        start -= 1  # What is left of a point.
     body = rows[start:]
     try:
         places = placer([cells[:width] for _, cells in body if _filled(cells) == width])
@@ -174,4 +178,5 @@ def _layout(
     needed += [place for place in range(len(headers)) if any(is_figure(cells[place]) for cells in whole)]
     figures = (cells[place] for _, cells in body for place in places.values() if place < len(cells))
     marks = decimal_marks(figures, separator)
-    return Layout(separator, headers, places, first_line, title_lines, max(needed, default=0) + 1, marks)
+    fewest, sample = max(needed, default=0) + 1, [cells for _, cells in body]
+    return Layout(separator, headers, places, first_line, title_lines, fewest, marks, sample)

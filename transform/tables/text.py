@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from transform.errors import TransformError
@@ -39,7 +40,7 @@ def read_lines(stream: io.BufferedReader, name: str, encoding: str | None = None
             if len(line) == LONGEST_LINE:
                 raise TableError(f"{name}: line {number} is too long for a table; put each row on a line")
             if not line.isascii():
-                line = _NOT_UTF8.sub(_as_windows_1252, line).lstrip("\ufeff")
+                line = unicodedata.normalize("NFC", _NOT_UTF8.sub(_as_windows_1252, line).lstrip("\ufeff"))
             # Fixed-width exports pad with NUL, and DOS programs end a file with Ctrl-Z.
             yield line.replace("\0", "").replace("\x1a", "")
     except UnicodeError:
@@ -65,3 +66,7 @@ def _as_windows_1252(run: re.Match[str]) -> str:
     if len(run[0]) > 3:
         raise UnicodeError("no western word has four accented letters in a row")
     return run[0].encode("utf-8", "surrogateescape").decode("cp1252")
+
+
+def in_memory(content: bytes) -> io.BufferedReader:
+    return io.BufferedReader(io.BytesIO(content))

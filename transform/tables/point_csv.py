@@ -1,0 +1,101 @@
+"""Transformed points as plain CSV, with the other columns of their file."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from transform.coordinates import Floats
+from transform.epochs import FIRST_YEAR, format_epoch
+from transform.tables.batch import Model, Results
+from transform.tables.cells import name_key, spreadsheet_text
+from transform.tables.layout import Layout
+from transform.tables.point_file import PointFile
+from transform.tables.table import Table
+
+# A tenth of a millimetre, and a hundredth for angles.
+_DECIMALS = {"lat": 10, "lon": 10}
+_ADDED = ("epoch", "notation", "uncertainty_m", "model")
+_cached_epoch = lru_cache(maxsize=4096)(format_epoch)
+
+
+class PointCsv:
+    """A bad row keeps its place, with no figures. `causes` adds the column `error` for its cause."""
+
+    def __init__(self, points: PointFile, causes: bool = False) -> None:
+        job, layout = points.job, points.layout
+        self._target = job.transformer.target
+        # Rows with their own epochs may need the model, whatever the first of them need.
+        start = np.array([FIRST_YEAR, FIRST_YEAR + 1.0]) if points.dated else job.from_epoch
+        models = job.models(start)
+        needed = {
+            "epoch": True,
+            "notation": bool(self._target.heights and self._target.heights.model),
+            "uncertainty_m": any(model.kinematic for model in models),
+            "model": bool(models),
+            "error": causes,
+        }
+        self._added = [name for name, wanted in needed.items() if wanted]
+        replaced = [layout.places[role] for role in job.transformer.source.columns]
+        self._kept = [place for place in range(len(layout.headers)) if place not in replaced]
+        self._split = min(replaced)
+        names = _kept_names(layout, self._kept, [*self._target.columns, *_ADDED, *self._added])
+        self.header = [*names[: self._split], *self._target.columns, *names[self._split :], *self._added]
+
+    def rows(self, table: Table, results: Results) -> Iterable[Sequence[str]]:
+        kept = [_texts([cells[place].strip() for cells in table.rows]) for place in self._kept]
+        figures = [
+            _figures(values, _DECIMALS.get(name, 4))
+            for name, values in zip(self._target.columns, results.coordinates, strict=True)
+        ]
+        added = [self._column(name, results) for name in self._added]
+        return zip(*kept[: self._split], *figures, *kept[self._split :], *added, strict=True)
+
+    def _column(self, name: str, results: Results) -> list[str]:
+        if name == "uncertainty_m":
+            return _figures(results.uncertainty_m, 4)
+        if name == "model":
+            return list(map(_model_text, results.models))
+        if name == "error":
+            return _texts([results.problems.get(row, "") for row in range(len(results.epochs))])
+        epochs = np.nan_to_num(results.epochs).tolist()
+        if name == "epoch":
+            return [_cached_epoch(epoch) if epoch else "" for epoch in epochs]
+        heights = zip(results.coordinates[2].tolist(), epochs, strict=True)
+        return [self._target.notation(height_m, epoch) if epoch else "" for height_m, epoch in heights]
+
+
+def csv_text(rows: Iterable[Sequence[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def _kept_names(layout: Layout, kept: list[int], reserved: list[str]) -> list[str]:
+    """The epoch or model of the input must not pass for that of the result, so it gets a prefix."""
+    names = {place: layout.headers[place] or (f"column_{place + 1}" if place else "name") for place in kept}
+    keys = set(map(name_key, reserved))
+    for place, name in names.items():
+        if place == layout.places.get("epoch") or name_key(name) in keys:
+            while name in names.values():
+                name = f"source_{name}"
+            names[place] = name
+    return list(map(spreadsheet_text, names.values()))
+
+
+def _texts(cells: list[str]) -> list[str]:
+    return [spreadsheet_text(cell) if cell[:1] in "=+-@" else cell for cell in cells]
+
+
+def _figures(values: Floats, decimals: int) -> list[str]:
+    texts = list(map(f"{{:z.{decimals}f}}".format, values.tolist()))
+    for row in np.flatnonzero(np.isnan(values)):
+        texts[row] = ""
+    return texts
+
+
+@lru_cache(maxsize=64)
+def _model_text(models: tuple[Model, ...]) -> str:
+    return spreadsheet_text(" + ".join(map(str, models)))
