@@ -1,9 +1,13 @@
 """What `epochcaster model fit` does: from stations in one frame to a labelled velocity grid."""
 
+import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+from scipy.spatial import KDTree
 
 from transform.coordinates import Bounds, Floats, Mask
 from transform.errors import TransformError
@@ -11,14 +15,25 @@ from transform.fitting.covariance import on_sphere_m
 from transform.fitting.sites import SiteFit, fit_sites
 from transform.fitting.stations import Stations
 from transform.fitting.velocity import empty_lattice, fill_lattice
-from transform.frames import CHTRS95, ZIMMERWALD_LAT_DEG, ZIMMERWALD_LON_DEG, find_frame
-from transform.grid import Lattice
+from transform.frames import (
+    CHTRS95,
+    ETRF2000,
+    FRAMES,
+    ZIMMERWALD_LAT_DEG,
+    ZIMMERWALD_LON_DEG,
+    Frame,
+    find_frame,
+)
+from transform.geotiff import write_velocity_grid
+from transform.grid import Grid, Lattice
 
 LOCAL = "local"
 """In place of a frame: velocities relative to something of the user's own."""
 
 _ZIMMERWALD_M = on_sphere_m(np.array(ZIMMERWALD_LAT_DEG), np.array(ZIMMERWALD_LON_DEG))
 _ZIMMERWALD_RADIUS_M = 500
+_STABLE_EUROPE = Bounds(-10, 42, 32, 72)
+_TOO_FAST_IN_EUROPE_MM_YR = 15  # The plate moves by 22 to 28 in the ITRF.
 
 
 class Recipe(BaseModel):
@@ -38,6 +53,11 @@ class Recipe(BaseModel):
     translation_mm_yr: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """The outcome of the datum: geocentric, taken off the velocities in the working frame."""
 
+    @field_validator("frame")
+    @classmethod
+    def _spell_local(cls, frame: str) -> str:
+        return LOCAL if frame.strip().lower() == LOCAL else frame
+
     @property
     def fixes_zimmerwald(self) -> bool:
         if not self.datum:
@@ -50,7 +70,9 @@ class Recipe(BaseModel):
         """The frame in which the fields are fitted, before any datum."""
         if self.frame == LOCAL:
             if self.to_frame:
-                raise TransformError("--to-frame: local velocities have no link to a frame; use --fix")
+                raise TransformError(
+                    f"local velocities cannot be changed to {self.to_frame}; name their frame"
+                )
             return LOCAL
         return find_frame(self.to_frame or (CHTRS95.name if self.fixes_zimmerwald else self.frame)).name
 
@@ -64,11 +86,12 @@ class Recipe(BaseModel):
     def in_working_frame(self, stations: Stations) -> Stations:
         if self.working_frame == LOCAL:
             return stations
+        _check_plate_motion(stations, find_frame(self.frame))
         return stations.in_frame(find_frame(self.frame), find_frame(self.working_frame))
 
     def is_excluded(self, stations: Stations) -> Mask:
-        places = set(self.excluded)
-        return np.array([place in places for place in zip(stations.lat_deg, stations.lon_deg, strict=True)])
+        excluded = KDTree(on_sphere_m(*np.reshape(self.excluded, (-1, 2)).T))
+        return np.asarray(excluded.query(on_sphere_m(stations.lat_deg, stations.lon_deg))[0] < 0.01)
 
     def fit_components(self, stations: Stations) -> dict[str, SiteFit]:
         fits = {}
@@ -90,6 +113,13 @@ class VelocityFit:
     components: dict[str, SiteFit]
     lattice: Lattice
     frame: str
+
+    def write(self, path: Path, metadata: Mapping[str, str]) -> None:
+        frame = "" if self.frame == LOCAL else self.frame
+        items = {**metadata, "frame": frame, "recipe": self.recipe.model_dump_json()}
+        lattice = self.lattice
+        corner = lattice.west_deg, lattice.north_deg, lattice.step_lon_deg, lattice.step_lat_deg
+        write_velocity_grid(path, *corner, lattice.bands, {key: text for key, text in items.items() if text})
 
 
 def fit_velocities(
@@ -121,3 +151,45 @@ def fit_velocities(
     lattice, translation = fill_lattice(lattice, fields, datum)
     recipe = recipe.model_copy(update={"translation_mm_yr": tuple(translation.round(4).tolist())})
     return VelocityFit(recipe, stations, components, lattice, frame)
+
+
+def recipe_of(grid: Grid, stations_frame: str | None) -> Recipe:
+    """The recipe that brings stations to the grid's frame and datum. No frame means that of its own input."""
+    if "recipe" not in grid.metadata:
+        return Recipe(frame=stations_frame or LOCAL, to_frame=grid.metadata.get("frame"))
+    try:
+        recipe = Recipe.model_validate_json(grid.metadata["recipe"])
+    except ValidationError:
+        raise TransformError(f"{grid.name}: the recipe in its metadata is damaged; fit it again") from None
+    if stations_frame is None or Recipe(frame=stations_frame).frame == recipe.frame:
+        return recipe
+    if "frame" in grid.metadata:
+        # The grid is in a frame with a name, so no datum stands between it and other stations.
+        return Recipe(frame=stations_frame, to_frame=grid.metadata["frame"], excluded=recipe.excluded)
+    if recipe.frame == LOCAL:
+        raise TransformError(
+            f"{grid.name} has no link to a frame; give stations in its datum, and --frame local"
+        )
+    return Recipe(**recipe.model_dump() | {"frame": stations_frame, "to_frame": recipe.working_frame})
+
+
+def file_sha256(path: Path) -> str:
+    """Empty for a pipe, which can be read only once."""
+    if not path.is_file():
+        return ""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _check_plate_motion(stations: Stations, frame: Frame) -> None:
+    """Catch ITRF velocities that are called ETRF, and the reverse."""
+    european = stations.only(
+        _STABLE_EUROPE.contains(stations.lat_deg, stations.lon_deg) & stations.measured("east")
+    )
+    if frame.name in FRAMES and len(european.names):
+        speed = np.median(np.hypot(*european.in_frame(frame, ETRF2000).velocities_mm_yr[:2]))
+        if speed > _TOO_FAST_IN_EUROPE_MM_YR:
+            raise TransformError(
+                f"--frame: if these velocities are in {frame.name}, the stations move by {speed:.0f} mm/yr "
+                'against the European plate; check the frame and the unit, or use "local"'
+            )

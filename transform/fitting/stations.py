@@ -1,5 +1,6 @@
 """Measured velocities of stations."""
 
+import difflib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,10 +8,12 @@ from numpy.typing import NDArray
 
 from transform.coordinates import Ecef, Floats, Geodetic, Mask
 from transform.ellipsoid import ecef_to_enu, to_ecef
+from transform.errors import TransformError
 from transform.fitting.sites import Measurements
 from transform.frames import Frame, change_frame
 
 COMPONENTS = ("east", "north", "up")
+_SAME_PLACE_DEG = 0.001
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,18 @@ class Stations:
             self.lat_deg, self.lon_deg, self.velocities_mm_yr[row], self.sigmas_mm_yr[row]
         )
         return everyone.only(self.measured(component))
+
+    def place_of(self, name: str) -> tuple[float, float]:
+        """Latitude and longitude of the station with this name."""
+        name = name.strip()
+        named = self.only(np.char.upper(self.names) == name.upper())
+        if not len(named.names):
+            alike = difflib.get_close_matches(name.upper(), self.names.tolist(), n=1)
+            remedy = f'did you mean "{alike[0]}"?' if alike else "check the name"
+            raise TransformError(f'there is no station "{name}"; {remedy}')
+        if max(np.ptp(named.lat_deg), np.ptp(named.lon_deg)) > _SAME_PLACE_DEG:
+            raise TransformError(f'{len(named.names)} stations are called "{name}"; rename all but one')
+        return float(named.lat_deg[0]), float(named.lon_deg[0])
 
     def in_frame(self, source: Frame, target: Frame) -> "Stations":
         """Add the velocity that a point at rest in `source` has in `target`."""
