@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from transform import navigation, store
-from transform.coordinates import Bounds, Epoch, Floats, Geodetic
+from transform.coordinates import Bounds, Epoch, Floats, Geodetic, refuse
 from transform.epochs import LV95_EPOCH, format_epoch
 from transform.errors import MissingGridError, TransformError
 from transform.frames import CHTRS95, Frame
@@ -70,9 +70,12 @@ NAVIGATION = HeightSystem(
 )
 
 _FROM_PROJ = {
-    "LHN95": (store.LHN95_TIF, 0.005, "within 5 mm of REFRAME"),
+    "LHN95": (store.LHN95_TIF, 0.006, "within 6 mm of REFRAME"),
     "LN02": (store.LN02_TIF, 0.02, "only on the ground: off by up to 2 cm for each 100 m above or below"),
 }
+# Beyond these lines, in France and Germany, PROJ's grids leave REFRAME's by up to 14 cm.
+_FRINGE_EAST_M, _FRINGE_NORTH_M = 2_480_500, 1_301_500
+_CLEAR_OF_FRINGE = Bounds(5.91, 45.75, 10.5, 47.82)
 
 
 def swiss_heights(name: str, grids: Grids, frame: Frame) -> HeightSystem:
@@ -89,6 +92,8 @@ def swiss_heights(name: str, grids: Grids, frame: Frame) -> HeightSystem:
         file, accuracy_m, quality = _FROM_PROJ[name]
         grid = read_grid(store.find(file, needed_for=name))
         digests, bounds, height_m = {file: grid.sha256}, grid.bounds, _below(grid, name)
+        if store.is_official(file, grid.sha256):
+            bounds, height_m = _CLEAR_OF_FRINGE, _refusing_the_fringe(height_m, name)
         origin = "PROJ's CHGeo2004 grid"
     official = all(store.is_official(*file) for file in digests.items())
     return HeightSystem(
@@ -204,6 +209,20 @@ def _below(grid: Grid, name: str) -> HeightFunction:
         return height - grid.sample(lat, lon, band, what=f"the height grid of {name}")[0]
 
     return height_m
+
+
+def _refusing_the_fringe(height_m: HeightFunction, name: str) -> HeightFunction:
+    def checked(place: Place, epoch: Epoch) -> Floats:
+        result = height_m(place, epoch)
+        if not _CLEAR_OF_FRINGE.contains(*place.geodetic[:2]).all():
+            east, north, _ = place.lv95
+            refuse(
+                (east < _FRINGE_EAST_M) | (north > _FRINGE_NORTH_M),
+                f"the position is outside the sound part of PROJ's {name} grid ({_CLEAR_OF_FRINGE})",
+            )
+        return result
+
+    return checked
 
 
 def _height_band(grid: Grid) -> str:

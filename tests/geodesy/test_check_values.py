@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.support.needs import shared
-from transform import Catalog, Transformer, gravity, swiss
+from transform import Catalog, OutsideAreaError, Transformer, gravity, swiss
+from transform.coordinates import Geodetic
 
 ZIMMERWALD = (4331291.084, 567554.849, 4633127.032)
 
@@ -114,3 +115,14 @@ def test_projs_grids_are_as_good_as_stated(proj_grids):
     close(lhn95, reframe("lv95_e lv95_n h_lhn95"), catalog.heights("LHN95").accuracy_m)
     ln02 = Transformer("CHTRS95", "LV95+LN02").transform(*euref("etrs89_lat etrs89_lon etrs89_h"))
     close(ln02, euref("lv95_e lv95_n h_ln02"), catalog.heights("LN02").accuracy_m)
+
+
+def test_projs_lhn95_is_as_good_as_stated_or_refuses_all_over_its_grid(grids):
+    exact, flat = (Catalog().heights("LHN95", pin) for pin in ("reframe", "proj"))
+    lat, lon = np.meshgrid(np.linspace(45.75, 47.85, 401), np.linspace(5.85, 10.5, 601))
+    points = np.array([lat, lon, 0 * lat])
+    with pytest.raises(OutsideAreaError, match="sound part") as caught:
+        flat.separation_m(Geodetic(*points), 1993.0)
+    assert not flat.bounds.contains(lat, lon)[caught.value.mask].any()
+    rest = Geodetic(*points[:, ~caught.value.mask])
+    close(flat.separation_m(rest, 1993.0), exact.separation_m(rest, 1993.0), flat.accuracy_m)
