@@ -61,6 +61,17 @@ def test_the_covariance_of_a_simulated_field_is_recovered():
     assert 0.92 < np.mean(abs(predicted - true[300:]) < 2 * spreads) < 0.98
 
 
+@pytest.mark.parametrize("count", [4, 8, 20])
+def test_a_handful_of_points_claims_no_false_precision(count):
+    covered = []
+    for seed in range(60):
+        lat, lon, true, values, sigmas = simulated(count + 30, seed)
+        field = METHODS["collocation"](lat[:count], lon[:count], values[:count], sigmas[:count])
+        predicted, spreads = field.predict(lat[count:], lon[count:])
+        covered.append(abs(predicted - true[count:]) < 2 * spreads)
+    assert np.mean(covered) > 0.9
+
+
 @every_method
 def test_far_from_the_data_the_field_keeps_its_level_and_grows_less_sure(fit):
     lat, lon, _, values, sigmas = simulated(60)

@@ -15,6 +15,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import Bounds, minimize
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
+from scipy.special import ndtr, stdtrit
 
 from transform.coordinates import Floats
 
@@ -67,7 +68,9 @@ def estimate_covariance(places_m: Floats, values: Floats, sigmas: Floats) -> Cov
         options={"ftol": 1e-11},
     )
     signal, length_m, local, noise_factor = np.exp(best.x).tolist()
-    return Covariance(signal * unit, length_m, local * unit, noise_factor)
+    # A scale estimated from few points is unsure, so two sigma must reach as far as Student's t does.
+    wider = float(stdtrit(len(values) - 1, ndtr(2))) / 2
+    return Covariance(wider * signal * unit, length_m, wider * local * unit, wider * noise_factor)
 
 
 def _sample(places_m: Floats) -> list[int]:

@@ -12,6 +12,7 @@ from transform.coordinates import Floats, Mask
 from transform.ellipsoid import to_geodetic
 from transform.errors import TransformError
 from transform.swiss import from_lv95
+from transform.tables.cells import quoted
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def _polygons(item: Any, name: str) -> Iterator[Polygon]:
         case "Polygon":
             yield Polygon(name, [_ring(ring, name) for ring in item["coordinates"]])
         case other:
-            raise TransformError(f"{name} is a {other}, which has no inside; draw a polygon")
+            raise TransformError(f"{name} has the type {quoted(other)}; draw a Polygon or a MultiPolygon")
 
 
 def _ring(corners: Any, name: str) -> Floats:

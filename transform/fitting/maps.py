@@ -28,7 +28,7 @@ _CITIES = {
     "Torino": (45.07, 7.68),
     "Zürich": (47.37, 8.54),
 }
-_STEPS = (1, 2, 5, 10)
+_STEPS = (1, 2, 2.5, 5, 10)
 _WIDEST_WITH_CITIES_DEG = 12
 
 
@@ -50,7 +50,7 @@ def field_map(
     reach = max(-low, high, 0.01)
     # Plate motion is far from zero everywhere, and would fill the map with one colour.
     if signed and min(abs(low), abs(high)) <= high - low:
-        levels, colours = MaxNLocator(18, steps=_STEPS, symmetric=True).tick_values(-reach, reach), "RdBu_r"
+        levels, colours = MaxNLocator(20, steps=_STEPS, symmetric=True).tick_values(-reach, reach), "RdBu_r"
     else:
         levels, colours = MaxNLocator(12, steps=_STEPS).tick_values(low, max(high, low + 0.01)), "YlGnBu"
     drawn = axes.contourf(lon_deg, lat_deg, values, levels=levels, cmap=colours)
@@ -92,9 +92,8 @@ def _axes(title: str, bounds: Bounds) -> "Axes":
     for city, (lat_deg, lon_deg) in _CITIES.items():
         if east - west <= _WIDEST_WITH_CITIES_DEG and west < lon_deg < east and south < lat_deg < north:
             axes.plot(lon_deg, lat_deg, "s", color="black", markersize=3.5)
-            axes.annotate(
-                city, (lon_deg, lat_deg), (3, 3), textcoords="offset points", fontsize=8, clip_on=True
-            )
+            shift, side = (-3, "right") if east - lon_deg < (east - west) / 8 else (3, "left")
+            axes.annotate(city, (lon_deg, lat_deg), (shift, 3), textcoords="offset points", size=8, ha=side)
     return axes
 
 

@@ -60,8 +60,12 @@ def _from_table(table: Table) -> Stations:
             'as in "vu [m/yr]" or "vu [mm/yr]"'
         )
     names = table.texts("station") if table.has("station") else [""] * len(table)
-    names = [name or f"line {line}" for name, line in zip(names, table.lines, strict=True)]
+    names = [_printable(name) or f"line {line}" for name, line in zip(names, table.lines, strict=True)]
     return Stations(np.array(names), lat_deg, lon_deg, velocities, sigmas).only(measured.any(axis=0))
+
+
+def _printable(name: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in name)
 
 
 def _positions(table: Table) -> tuple[Floats, Floats]:
