@@ -110,7 +110,7 @@ def _convert(
         if results.problems:
             told = (f"{table.path}: line {table.lines[row]}: {why}" for row, why in results.problems.items())
             _tell("\n".join(told))
-        models |= {model: None for used in dict.fromkeys(results.models) for model in used}
+        models |= dict.fromkeys(results.used_models())
         rows, failed = rows + len(table), failed + len(results.problems)
         show(rows)
     for model in models:

@@ -1,6 +1,7 @@
 """Transforming many points so that a bad one spoils only itself. Files and the web service share this."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,11 @@ class Model(NamedTuple):
         return " ".join(filter(None, parts))
 
 
+@lru_cache(maxsize=64)
+def model_text(models: tuple[Model, ...]) -> str:
+    return " + ".join(map(str, models))
+
+
 def describe(model: KinematicModel | HeightSystem) -> Model:
     if isinstance(model, KinematicModel):
         return Model(model.name, model.version, model.sha256, model.provisional, model.label, True)
@@ -47,6 +53,9 @@ class Results:
     """Also NaN where the model states none."""
     models: list[tuple[Model, ...]]
     problems: Problems
+
+    def used_models(self) -> list[Model]:
+        return list({model: None for models in dict.fromkeys(self.models) for model in models})
 
 
 @dataclass(frozen=True)

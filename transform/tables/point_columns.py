@@ -10,6 +10,7 @@ from transform.errors import TransformError
 from transform.systems import System
 from transform.tables.cells import bracketed, is_figure, name_key, parse_angle, plain, quoted
 from transform.tables.layout import Layout
+from transform.tables.text import TableError
 
 _EAST = ("East", "Ost", "Est", "Easting", "O", "Ostwert", "Rechtswert", "Rechts")
 _NORTH = ("North", "Nord", "Northing", "Nordwert", "Hochwert", "Hoch")
@@ -31,6 +32,10 @@ WITH_UNIT = re.compile(r"(.*\d) ?m(?: +(\S.*))?")
 """A number in metres, and what the official notation adds to it."""
 
 
+class ColumnsError(TransformError):
+    """A mistake in the user's choice of columns."""
+
+
 class PointColumns:
     """`chosen` gives a role's column by name, or by number in a file without a header; "" means none."""
 
@@ -41,7 +46,7 @@ class PointColumns:
         self._chosen = {by_case.get(role.casefold(), role): column for role, column in chosen.items()}
         for role, column in self._chosen.items():
             if role not in roles or not (column or role == "epoch"):
-                raise TransformError(f"columns: give one for any of {', '.join(roles)}, like {roles[0]}=Ost")
+                raise ColumnsError(f"columns: give one for any of {', '.join(roles)}, like {roles[0]}=Ost")
         self.names = {role: self._usual_names(role) for role in (*roles, "date", "notation")}
         self.optional = {"epoch", "date", "notation"}
         if "epoch" in self._chosen:
@@ -103,15 +108,15 @@ class PointColumns:
         """Refuse a header that says something else than the user did."""
         source, headers = self._source, layout.headers
         if self._numbers and any(headers):
-            raise TransformError(f"{name}: this file has a header; give its columns by name, not by number")
+            raise TableError(f"{name}: this file has a header; give its columns by name, not by number")
         for role in source.columns:
             header = headers[layout.places[role]]
             where = f"{name}: column {quoted(header)}"
             if _OTHER_UNITS.intersection(map(name_key, bracketed(header))):
-                raise TransformError(f"{where}: convert it to {'degrees' if len(role) == 3 else 'metres'}")
+                raise TableError(f"{where}: convert it to {'degrees' if len(role) == 3 else 'metres'}")
             stated = role in ("H", "h") and _NATIONAL.search(header.upper())
             if stated and (cause := other_heights(stated[0], source)):
-                raise TransformError(f"{where}: {cause}")
+                raise TableError(f"{where}: {cause}")
         # By custom H is a national height and h an ellipsoidal one, but a system has one name for either.
         role = source.columns[2]
         if (
@@ -134,7 +139,7 @@ def parse_columns(text: str) -> dict[str, str]:
     """Read `E=Ost,N=Nord`."""
     pairs = [pair.partition("=") for pair in text.split(",") if pair.strip()]
     if not all(equals for _, equals, _ in pairs):
-        raise TransformError(f"columns: {quoted(text)} is not of the form E=Ost,N=Nord,H=Kote")
+        raise ColumnsError(f"columns: {quoted(text)} is not of the form E=Ost,N=Nord,H=Kote")
     return {role.strip(): column.strip() for role, _, column in pairs}
 
 

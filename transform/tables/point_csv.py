@@ -9,7 +9,7 @@ import numpy as np
 
 from transform.coordinates import Floats
 from transform.epochs import FIRST_YEAR, format_epoch
-from transform.tables.batch import Model, Results
+from transform.tables.batch import Results, model_text
 from transform.tables.cells import name_key, spreadsheet_text
 from transform.tables.layout import Layout
 from transform.tables.point_file import PointFile
@@ -57,7 +57,7 @@ class PointCsv:
         if name == "uncertainty_m":
             return _figures(results.uncertainty_m, 4)
         if name == "model":
-            return list(map(_model_text, results.models))
+            return _texts(list(map(model_text, results.models)))
         if name == "error":
             return _texts([results.problems.get(row, "") for row in range(len(results.epochs))])
         epochs = np.nan_to_num(results.epochs).tolist()
@@ -94,8 +94,3 @@ def _figures(values: Floats, decimals: int) -> list[str]:
     for row in np.flatnonzero(np.isnan(values)):
         texts[row] = ""
     return texts
-
-
-@lru_cache(maxsize=64)
-def _model_text(models: tuple[Model, ...]) -> str:
-    return spreadsheet_text(" + ".join(map(str, models)))

@@ -1,0 +1,166 @@
+import csv
+import io
+
+import pytest
+
+from transform import Transformer, TransformError
+from transform.tables.batch import Job
+from transform.tables.point_columns import parse_columns
+from transform.tables.point_csv import PointCsv, csv_text
+from transform.tables.point_file import PointFile
+from transform.tables.text import in_memory
+
+CHVRF = "LV95+CHVRF2030"
+# swisstopo's Zimmerwald, in LV95 with its Bessel height and in CHTRS95.
+POINT = "2602030.740,1191775.030,897.361"
+XYZ = [4331291.111, 567554.822, 4633127.010]
+
+
+def convert(text, source="LV95", target="CHTRS95-XYZ", columns="", **epochs):
+    job = Job(Transformer(source, target), **epochs)
+    points = PointFile(in_memory(text.encode()), "points", job, parse_columns(columns))
+    writer = PointCsv(points, causes=True)
+    rows = [row for table, _, results in points for row in writer.rows(table, results)]
+    return list(csv.DictReader(io.StringIO(csv_text([writer.header, *rows]))))
+
+
+def figures(row, names="XYZ"):
+    return [float(row[name]) for name in names]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"e,n,h\n{POINT}",
+        f"Nr,Y,X,Z\n7,{POINT}",
+        "X;Y;Höhe [m]\n1191775,030;2602030,740;897,361",
+        "N°;Est;Nord;Altitude\n7;2'602'030.740;1'191'775.030;897.361",
+        "Punto\tEst (m)\tNord (m)\tQuota\nA\t2602030.740\t1191775.030\t897.361 m",
+        f"E_LV95,N_LV95,H_m\n{POINT}",
+        POINT,
+        f"1001,{POINT},13",
+        f"Vermessung Zimmerwald\n\nA,{POINT}",
+        "Los 3\n  1001   2602030.740  1191775.030  897.361  bolt",
+        "2602030,740 1191775,030 897,361",
+        "A 2602030,740 1191775,030 897,361\nB 2602030,740 1191775,030 897,361",
+        "A;2602030,740;1191775,030;897,361",
+        '"La Givrine" 2602030.740 1191775.030 897.361',
+    ],
+)
+def test_plane_files(text):
+    assert figures(convert(text)[0]) == pytest.approx(XYZ, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Länge;Breite;Höhe\n7,4652731961;46,8770946006;947,149",
+        "lat,lon,h\n46°52'37.540562\"N,7°27'54.983506\"E,947.149",
+        "lat;lon;h\n46 52 37.540562;7 27 54.983506;947.149",
+        "12 46° 52' 37.540562\" N 7° 27' 54.983506\" E 947.149",
+        "12 46.8770946006 7.4652731961 947.149",
+    ],
+)
+def test_geographic_files(text):
+    assert figures(convert(text, "CHTRS95")[0]) == pytest.approx(XYZ, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("text", "source", "message"),
+    [
+        (f"E,N,H [ft]\n{POINT}", "LV95", "convert it to metres"),
+        ("lat,lon,h\ngon,gon,m\n52,8,500", "CHTRS95", "convert it to degrees"),
+        (f"E,N,H (LN02)\n{POINT}", "LV95", "marked as LN02"),
+        (f"E,N,H,h\n{POINT},1", "LV95", "could each be the height"),
+        (f"E,N,Tiefe\n{POINT}", "LV95", "lacks a column for H"),
+        (f"a,b,c\n{POINT}", "LV95", "no header names the columns"),
+        (f"A,{POINT},2020.5", "LV95", "column 5 may or may not hold epochs"),
+        ("A,2602030,740,1191775,030,897,361", "LV95", "not clear which three"),
+        ("46 52 37.54 7 27 54.98 947.149", "CHTRS95", "not clear which three"),
+        ("1.1 46.87 7.46 947.1", "CHTRS95", "not clear which three"),
+        ("lat,lon,h\n46.87,7.46,947", "ITRF2020", "need an epoch"),
+    ],
+)
+def test_nothing_is_guessed(text, source, message):
+    with pytest.raises(TransformError, match=message):
+        convert(text, source)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        (f"a,b,c\n{POINT}", "E=a,N=b,H=c"),
+        (f"E,N,H,Datum\n{POINT},CH1903+", "epoch="),
+        ("897.361,1191775.030,2602030.740,1993.0", "H=1,N=2,E=3,epoch=4"),
+    ],
+)
+def test_chosen_columns(text, columns):
+    assert figures(convert(text, columns=columns)[0]) == pytest.approx(XYZ, abs=0.001)
+
+
+def test_bad_rows_keep_their_place_and_spoil_no_other():
+    causes = {
+        "1191775,2602030,897": "swapped",
+        "602030,191775,897": "LV03 numbers",
+        "2602030,1191775,": 'column "H": the cell is empty',
+        "2602030,1191775,897,5": "5 cells, not 4",
+        POINT: "",
+    }
+    rows = convert("name,E,N,H\n" + "".join(f"{index},{row}\n" for index, row in enumerate(causes)))
+    assert [row["name"] for row in rows] == list("01234")
+    for row, cause in zip(rows, causes.values(), strict=True):
+        assert cause in row["error"]
+        assert bool(row["X"]) != bool(cause)
+
+
+def test_a_broken_first_row_is_no_title():
+    assert [bool(row["error"]) for row in convert(f"A,2602030.7\nB,{POINT}\nC,{POINT}")] == [
+        True,
+        False,
+        False,
+    ]
+
+
+def test_each_row_has_its_own_epoch():
+    text = "lat,lon,h,Datum\n" + "".join(
+        f"46.5,9.5,900,{day}\n" for day in ("2.7.2021", "2010", "", "1/2/21")
+    )
+    dated, year, blank, unclear = convert(text, "ITRF2020")
+    for row, epoch in ((dated, 2021.5), (year, 2010)):
+        expected = Transformer("ITRF2020", "CHTRS95-XYZ").transform(46.5, 9.5, 900, epoch)
+        assert figures(row) == pytest.approx(expected, abs=1e-4)
+        assert float(row["uncertainty_m"]) > 0
+    assert "need an epoch" in blank["error"]
+    assert '"1/2/21" is not an epoch' in unclear["error"]
+    assert convert(text, "ITRF2020", from_epoch=2010.0)[2]["X"] == year["X"]
+
+
+def test_a_row_that_needs_no_model_may_lie_outside_it():
+    still, moved = convert(
+        "lat,lon,h,epoch\n60,25,9,2020\n60,25,9,2010", "ETRF2000", "ETRF2000", to_epoch=2020.0
+    )
+    assert (still["h"], still["model"]) == ("9.0000", "")
+    assert "outside" in moved["error"]
+
+
+def test_other_columns_stay_and_never_pass_for_results():
+    [row] = convert(f"code,E,N,H,z2,model,epoch\n=1+1,{POINT},a,Zephyr,1993")
+    assert (row["code"], row["z2"], row["source_model"]) == ("'=1+1", "a", "Zephyr")
+    assert list(row)[:4] == ["code", "X", "Y", "Z"]
+
+
+@pytest.mark.parametrize("header", ["E,N,H\n", ""])
+@pytest.mark.parametrize("separator", [",", " "])
+def test_the_official_notation_is_read(grids, header, separator):
+    marks = ("CHVRF2030 2000.0", "CHVRF2030", "LN02")
+    text = header + "".join(f"2759640,1191000,1239.943 m {mark}\n" for mark in marks)
+    old, plain, other = convert(text.replace(",", separator), CHVRF, CHVRF)
+    expected = Transformer(CHVRF, CHVRF).transform(2759640, 1191000, 1239.943, 2000.0)[2]
+    assert old["notation"] == f"{expected:.3f} m CHVRF2030 2030.0" != plain["notation"]
+    assert plain["notation"] == "1239.943 m CHVRF2030 2030.0"
+    assert "marked as LN02" in other["error"]
+
+
+def test_two_epochs_for_one_height_are_refused(grids):
+    [row] = convert("E,N,H\n2759640,1191000,1239.943 m CHVRF2030", CHVRF, CHVRF, from_epoch=2020.0)
+    assert "marked as of 2030.0" in row["error"]
