@@ -2,7 +2,7 @@
 
 import typer
 
-from ntrip.cli.model import diff, fit, report
+from ntrip.cli.model import adjust, diff, fit, report, surface
 
 app = typer.Typer(
     help="Build, judge and compare kinematic models and height surfaces.",
@@ -10,5 +10,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(fit.fit)
+app.command()(adjust.adjust)
+app.command()(surface.surface)
 app.command()(report.report)
 app.command()(diff.diff)

@@ -1,0 +1,135 @@
+"""A levelling network from two tables: its benchmarks and its sections."""
+
+import difflib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from transform import plausible
+from transform.coordinates import Floats
+from transform.ellipsoid import to_geodetic
+from transform.errors import TransformError
+from transform.fitting.covariance import on_sphere_m
+from transform.fitting.levelling import columns
+from transform.fitting.levelling.columns import metres_per_unit, optional_numbers, refuse, with_units
+from transform.fitting.levelling.network import Benchmarks, Indices, Network, Sections
+from transform.swiss import from_lv95
+from transform.tables import Table, read_table
+
+_GRAVITY = ("gravity", "g", "gravity_mgal", "g_mgal", "gravity_ms2", "g_ms2", "schwere", "pesanteur")
+_BENCHMARK_COLUMNS = {
+    "station": columns.NAME,
+    **columns.POSITIONS,
+    "height": with_units("height", "H", "normal_height", "höhe", "altitude"),
+    "gravity": _GRAVITY,
+    "weight": ("weight", "gewicht", "poids"),
+}
+_SECTION_COLUMNS = {
+    "from": ("from", "start", "von", "de"),
+    "to": ("to", "end", "nach", "à", "vers"),
+    "dh": with_units("dh", "height_difference", "delta_h", "Δh"),
+    "epoch": columns.EPOCH,
+    "gravity": _GRAVITY,
+    "length": with_units("length", "distance", "dist", "länge", "longueur"),
+    "sigma": with_units("sigma", "sd", "sigma_dh"),
+}
+_GRAVITY_UNITS_M_S2 = (1.0, 1e-2, 1e-5, 1e-8)  # m/s², Gal, mGal and µGal: the size tells them apart
+_SHORTEST_KM = 0.01
+
+
+def read_network(
+    sections_path: Path,
+    benchmarks_path: Path,
+    datum: Sequence[str],
+    sigma_mm_sqrt_km: float = 1.0,
+    encoding: str | None = None,
+) -> Network:
+    """`sigma_mm_sqrt_km` weighs the sections that state no sigma of their own."""
+    marks = read_table(benchmarks_path, _BENCHMARK_COLUMNS, list(_BENCHMARK_COLUMNS)[1:], encoding)
+    index = _index(marks)
+    benchmarks = _benchmarks(marks, index, datum)
+
+    table = read_table(sections_path, _SECTION_COLUMNS, ("gravity", "length", "sigma"), encoding)
+    start, end = (_find(table, role, index, marks.path) for role in ("from", "to"))
+    refuse(table, start == end, "the section starts and ends at one benchmark; check the names")
+    difference_m = table.numbers("dh") * metres_per_unit(table, "dh", 1.0)
+    refuse(table, abs(difference_m) > 9000, "the height difference is over 9000 m; check the unit")
+
+    own, at_marks = _gravity_m_s2(table), _gravity_m_s2(marks)
+    gravity_m_s2 = np.where(np.isnan(own), (at_marks[start] + at_marks[end]) / 2, own)
+    refuse(table, np.isnan(gravity_m_s2), "there is no gravity; give it here, or for both benchmarks")
+
+    places_m = on_sphere_m(benchmarks.lat_deg, benchmarks.lon_deg)
+    straight_km = np.linalg.norm(places_m[end] - places_m[start], axis=1) / 1000
+    length_km = _length(table, "length", 1000.0, np.maximum(straight_km, _SHORTEST_KM))
+    sigma_mm = _length(table, "sigma", 0.001, sigma_mm_sqrt_km * np.sqrt(length_km))
+    refuse(table, (sigma_mm < 0.001) | (sigma_mm > 1000), "its sigma is not 0.001 to 1000 mm; check the unit")
+    epoch = columns.epochs(table)
+    return Network(benchmarks, Sections(start, end, epoch, difference_m, gravity_m_s2, length_km, sigma_mm))
+
+
+def _index(table: Table) -> dict[str, int]:
+    index: dict[str, int] = {}
+    problems = {}
+    for row, name in enumerate(columns.names(table, "station")):
+        if index.setdefault(name, row) != row:
+            problems[row] = f'"{name}" is in line {table.lines[index[name]]} too; keep one, or rename it'
+    table.refuse(problems)
+    return index
+
+
+def _benchmarks(table: Table, index: dict[str, int], datum: Sequence[str]) -> Benchmarks:
+    in_datum = np.zeros(len(table), dtype=bool)
+    for name in map(str.strip, datum):
+        if name not in index:
+            alike = difflib.get_close_matches(name, index, n=1)
+            remedy = f'did you mean "{alike[0]}"?' if alike else "check the name"
+            raise TransformError(f'{table.path}: there is no benchmark "{name}" for the datum; {remedy}')
+        in_datum[index[name]] = True
+    height_m = optional_numbers(table, "height") * metres_per_unit(table, "height", 1.0)
+    refuse(
+        table, in_datum & np.isnan(height_m), 'a benchmark of the datum needs a height, in a column "height"'
+    )
+    with columns.blaming_rows(table):
+        plausible.check_height(height_m)
+    weight = np.nan_to_num(optional_numbers(table, "weight"), nan=1.0)
+    refuse(table, in_datum & ((weight < 1e-9) | (weight > 1e9)), "give a weight above zero, such as 1")
+    return Benchmarks(np.array(list(index)), *_positions(table), height_m, np.where(in_datum, weight, 0.0))
+
+
+def _positions(table: Table) -> tuple[Floats, Floats]:
+    with columns.blaming_rows(table):
+        if table.has("lat") and table.has("lon"):
+            lat_deg, lon_deg = columns.degrees(table)
+            plausible.check_degrees(lat_deg, lon_deg)
+            return lat_deg, lon_deg
+        if table.has("E") and table.has("N"):
+            east_m, north_m = table.numbers("E"), table.numbers("N")
+            refuse(table, ~plausible.LV95.contains(east_m, north_m), "E and N are not LV95; convert them")
+            return to_geodetic(from_lv95(east_m, north_m, np.zeros_like(east_m)))[:2]
+    raise TransformError(f"{table.path}: the benchmarks need the columns lat and lon, or E and N in LV95")
+
+
+def _find(table: Table, role: str, index: dict[str, int], benchmarks_path: Path) -> Indices:
+    names = columns.names(table, role)
+    unknown = {row: name for row, name in enumerate(names) if name not in index}
+    table.refuse(
+        {row: f'"{name}" is not in {benchmarks_path}; add it there' for row, name in unknown.items()}
+    )
+    return np.array([index[name] for name in names], dtype=np.intp)
+
+
+def _gravity_m_s2(table: Table) -> Floats:
+    given, gravity = optional_numbers(table, "gravity"), np.full(len(table), np.nan)
+    for unit in _GRAVITY_UNITS_M_S2:
+        gravity = np.where(abs(given * unit - 9.8) < 0.05, given * unit, gravity)
+    problem = "this is not gravity on Earth; give the whole value, as 9.80512 m/s² or 980512 mGal"
+    refuse(table, np.isnan(gravity) & ~np.isnan(given), problem)
+    return gravity
+
+
+def _length(table: Table, role: str, unit_m: float, default: Floats) -> Floats:
+    values = optional_numbers(table, role)
+    refuse(table, (values <= 0) | (values > 1e7), f"give a {role} above zero, or leave the cell empty")
+    return np.where(np.isnan(values), default, values * metres_per_unit(table, role) / unit_m)
