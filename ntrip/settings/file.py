@@ -1,0 +1,82 @@
+"""The configuration file as a whole, and the rules that span its sections."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ntrip.settings.caster import (
+    AccountSettings,
+    CasterSettings,
+    JournalSettings,
+    LimitSettings,
+    RecordingSettings,
+)
+from ntrip.settings.mountpoints import MountpointSettings
+from ntrip.settings.sources import SourceSettings, VrsSettings
+from ntrip.settings.values import Name
+from ntrip.settings.web import WebSettings
+from transform.definitions import Definitions
+from transform.errors import SettingsError, TransformError
+from transform.settings import BadKey, read_settings
+
+
+class Settings(Definitions):
+    format_version: Literal[1] = 1
+    caster: CasterSettings = Field(default_factory=CasterSettings)
+    limits: LimitSettings = LimitSettings()
+    accounts: AccountSettings | None = None
+    journal: JournalSettings | None = None
+    recording: RecordingSettings = RecordingSettings()
+    web: WebSettings | None = None
+    sources: dict[Name, SourceSettings] = Field(default_factory=dict)
+    mountpoints: dict[Name, MountpointSettings] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _mountpoints_fit_their_sources(self) -> Self:
+        for name, mountpoint in self.mountpoints.items():
+            for source_name in mountpoint.source:
+                self._check_pair(name, mountpoint, source_name)
+            sources = [self.sources[source_name] for source_name in mountpoint.source]
+            if (
+                len({(str(one.frame).upper(), one.epoch) for one in sources}) > 1
+                and not mountpoint.transforms
+            ):
+                problem = "the sources differ in frame or epoch, so rovers would jump between them"
+                raise BadKey(f"mountpoints.{name}.source", f'{problem}; add "frame" and "epoch"')
+        return self
+
+    def _check_pair(self, name: str, mountpoint: MountpointSettings, source_name: str) -> None:
+        key = f"mountpoints.{name}.source"
+        source = self.sources.get(source_name)
+        if source is None:
+            known = f"use one of {', '.join(self.sources)}, or " if self.sources else ""
+            raise BadKey(key, f'there is no source "{source_name}"; {known}add [sources.{source_name}]')
+        if isinstance(source, VrsSettings) and len(mountpoint.source) > 1:
+            raise BadKey(key, f'"{source_name}" is a vrs source, which must stand alone; remove the others')
+        if not mountpoint.transforms:
+            return
+        if not source.is_rtcm3:
+            problem = f'"{source_name}" sends {source.format}, and only RTCM 3 can be transformed'
+            raise BadKey(key, f'{problem}; remove "frame", "epoch" and "heights" to relay it untouched')
+        for needed, example in (("frame", '"CHTRS95"'), ("epoch", '"observation" or a year such as 2016.0')):
+            if getattr(source, needed) is None:
+                problem = (
+                    f"mountpoint {name} transforms this source, so say which {needed} its coordinates have"
+                )
+                raise BadKey(f"sources.{source_name}.{needed}", f"{problem}, such as {example}")
+
+
+def load_settings(path: Path) -> Settings:
+    return read_settings(path, Settings)
+
+
+@contextmanager
+def blame(where: str | Path) -> Iterator[None]:
+    """Put a key or a file name in front of an error that was found while acting on it."""
+    try:
+        yield
+    except TransformError as error:
+        raise SettingsError(f"{where}: {error}") from None

@@ -1,0 +1,89 @@
+"""[mountpoints.NAME]: what rovers can ask for."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    ValidationInfo,
+    model_validator,
+)
+
+from ntrip.settings.values import EpochSetting, MessageNumbers, as_list
+from transform.settings import BadKey, ConfigPath, Section, beside_the_file
+
+# A key that would be ignored suggests a mountpoint that does less than its operator thinks.
+_NEED_HEIGHTS = ("height_method", "grids", "receiver_heights")
+_NEED_TRANSFORMATION = ("model", "tolerance_mm", "on_drift")
+
+
+def _file_beside(name: str, info: ValidationInfo) -> str:
+    is_file = name.lower().endswith((".tif", ".tiff", ".gtx", ".json"))
+    return str(beside_the_file(Path(name), info)) if is_file else name
+
+
+NameOrFile = Annotated[str, Field(min_length=1), AfterValidator(_file_beside)]
+
+
+class MountpointSettings(Section):
+    source: Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)]
+    select: Literal["failover", "nearest"] = "failover"
+    hysteresis_m: NonNegativeFloat = 2000
+    failover_s: PositiveFloat = 5
+    public: bool = False
+    chunked: bool | None = None
+    place: str | None = None
+    record: ConfigPath | None = None
+
+    frame: Annotated[str, Field(min_length=1)] | None = None
+    epoch: EpochSetting | None = None
+    height_epoch: EpochSetting | None = None
+    model: NameOrFile | None = None
+    tolerance_mm: PositiveFloat = 3
+    on_drift: Literal["update", "hold", "disconnect"] = "update"
+
+    heights: NameOrFile | None = None
+    height_method: Literal["messages", "station"] = "messages"
+    grids: Literal["auto", "reframe", "proj"] = "auto"
+    receiver_heights: NameOrFile = "LHN95"
+    projection: str | None = None
+    repeat_s: PositiveFloat = 10
+    companion_flags: Literal["low", "high"] = "low"
+    residual_grid_in: Literal["source", "target"] = "source"
+    rectification_flag: bool = True
+
+    only_messages: MessageNumbers | None = None
+    drop_messages: MessageNumbers = frozenset()
+    message_period_s: dict[Annotated[int, Field(ge=0, lt=4096)], PositiveFloat] = Field(default_factory=dict)
+    add_1008: bool = False
+
+    @property
+    def transforms(self) -> bool:
+        return any((self.frame, self.epoch, self.height_epoch, self.heights, self.projection))
+
+    @model_validator(mode="after")
+    def _keys_fit_together(self) -> Self:
+        for key in self.model_fields_set.intersection(_NEED_HEIGHTS):
+            if not self.heights:
+                raise BadKey(key, 'has no effect without "heights"; add that, or remove this key')
+        for key in self.model_fields_set.intersection(_NEED_TRANSFORMATION):
+            if not self.transforms:
+                raise BadKey(key, 'has no effect without "frame", "epoch" or "heights"; add one of them')
+        if self.projection and self.height_method == "station":
+            raise BadKey("projection", 'goes with height_method = "messages"; remove one of the two')
+        if len(set(self.source)) < len(self.source):
+            raise BadKey("source", "names a source twice; remove one")
+        return self
+
+    @model_validator(mode="after")
+    def _station_gets_through(self) -> Self:
+        passing = {1005, 1006} - self.drop_messages
+        if self.only_messages is not None and not passing & self.only_messages and self.transforms:
+            raise BadKey("only_messages", "rovers need the station coordinate; add 1005 and 1006")
+        if not passing and self.transforms:
+            raise BadKey("drop_messages", "rovers need the station coordinate; keep 1005 or 1006")
+        return self

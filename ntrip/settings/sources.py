@@ -1,0 +1,118 @@
+"""[sources.NAME]: where corrections come from."""
+
+import datetime
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, PositiveFloat, PositiveInt, model_validator
+
+from ntrip.protocol.client import StreamUrl
+from ntrip.settings.values import EpochSetting, HostAndPort, Secret
+from transform.settings import BadKey, ConfigPath, Section
+
+
+def _url(text: Any) -> StreamUrl:
+    url = StreamUrl.parse(str(text))
+    if url.login:
+        raise ValueError('holds a login; give that as "user" and "password"')
+    return url
+
+
+def _not_a_number(value: Any) -> Any:
+    # pydantic would read 2021 as seconds since 1970.
+    if isinstance(value, int | float) or (isinstance(value, str) and "-" not in value[1:]):
+        raise ValueError("should be a day such as 2021-03-19")
+    return value
+
+
+Day = Annotated[datetime.date, BeforeValidator(_not_a_number), Field(ge=datetime.date(1980, 1, 6))]
+
+
+class CommonSourceSettings(Section):
+    frame: str | None = None
+    epoch: EpochSetting | None = None
+    format: str = "RTCM 3.3"
+    date: Day | None = None
+    timeout_s: PositiveFloat = 15
+    surveyed_m: tuple[float, float, float] | None = None
+    max_stray_mm: PositiveFloat = 20
+    max_jump_mm: PositiveFloat | None = None
+    record: ConfigPath | None = None
+
+    @property
+    def is_rtcm3(self) -> bool:
+        return bool(re.match(r"rtcm[ _]?3", self.format, re.IGNORECASE))
+
+    @model_validator(mode="after")
+    def _surveyed_on_earth(self) -> Self:
+        if self.surveyed_m and not 6.3e6 < sum(c * c for c in self.surveyed_m) ** 0.5 < 6.4e6:
+            raise BadKey("surveyed_m", "is not on the earth's surface; give geocentric [X, Y, Z] in metres")
+        return self
+
+
+class PushSettings(CommonSourceSettings):
+    type: Literal["push"]
+    password: Secret
+    user: str | None = None
+
+
+class ReplaySettings(CommonSourceSettings):
+    type: Literal["replay"]
+    path: ConfigPath
+    speed: PositiveFloat = 1
+    loop: bool = False
+
+
+class UpstreamSettings(CommonSourceSettings):
+    url: Annotated[StreamUrl, PlainValidator(_url)]
+    user: str | None = None
+    password: Secret | None = None
+    version: Literal[1, 2] = 2
+    ca_file: ConfigPath | None = None
+
+    @property
+    def login(self) -> tuple[str, str] | None:
+        if self.user is None and self.password is None:
+            return None
+        return self.user or "", self.password.get_secret_value() if self.password else ""
+
+
+class RelaySettings(UpstreamSettings):
+    type: Literal["relay"]
+    on_demand: bool = False
+    gga: (
+        tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)], float] | None
+    ) = None
+
+
+class VrsSettings(UpstreamSettings):
+    type: Literal["vrs"]
+    pass_login: bool = False
+
+    @model_validator(mode="after")
+    def _fits_a_virtual_station(self) -> Self:
+        if self.pass_login and self.login:
+            raise BadKey("pass_login", 'the rover\'s login goes upstream, so remove "user" and "password"')
+        for key in ("surveyed_m", "max_jump_mm"):
+            if getattr(self, key):
+                raise BadKey(key, "a virtual station follows its rover; remove this key")
+        if self.record:
+            raise BadKey("record", "each rover has its own stream here; put this key on the mountpoint")
+        return self
+
+
+class SerialSettings(CommonSourceSettings):
+    type: Literal["serial"]
+    device: str
+    baud: PositiveInt = 115_200
+
+
+class TcpSettings(CommonSourceSettings):
+    type: Literal["tcp"]
+    address: HostAndPort
+
+
+SourceSettings = Annotated[
+    PushSettings | ReplaySettings | RelaySettings | VrsSettings | SerialSettings | TcpSettings,
+    Field(discriminator="type"),
+]
