@@ -1,0 +1,44 @@
+"""The frames that go out together, in one write a rover."""
+
+from ntrip.correction.allotment import Allotment
+from ntrip.correction.recipient import Recipient
+from ntrip.rtcm.epochs import Message
+
+DESCRIBE_THE_OLD_FRAME = frozenset({*range(1021, 1028), 1300, 1301, 1302})
+_UBLOX = 4072
+
+
+def contradicts_our_frame(message: Message) -> bool:
+    if message.number == _UBLOX:
+        # Sub-type 0 is the position of a moving base, in a layout that is not published.
+        return not int.from_bytes(message.frame[4:6]) & 0xFFF
+    return message.number in DESCRIBE_THE_OLD_FRAME
+
+
+class Burst:
+    def __init__(self) -> None:
+        self._frames: list[bytes] = []
+        self._harmless: list[bytes] = []
+        self._own: list[tuple[int, int]] = []
+
+    def add(self, frame: bytes, needs_station: bool) -> None:
+        self._frames.append(frame)
+        if not needs_station:
+            self._harmless.append(frame)
+
+    def add_own(self, key: int) -> None:
+        """A place for what each rover has under this key of its allotment."""
+        self._own.append((len(self._frames), key))
+        self._frames.append(b"")
+
+    def send(self, ready: dict[Recipient, Allotment], waiting: dict[Recipient, Allotment]) -> None:
+        """Rovers that are `waiting` have no station coordinate yet."""
+        frames, own = self._frames, self._own
+        if frames:
+            for recipient, allotment in ready.items():
+                for index, key in own:
+                    frames[index] = allotment.frames[key]
+                recipient.send(frames)
+        if self._harmless:
+            for recipient in waiting:
+                recipient.send(self._harmless)

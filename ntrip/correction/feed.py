@@ -1,0 +1,88 @@
+"""One source's messages on their way to the rovers of one mountpoint, with nothing transformed."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ntrip.correction.filters import MessageFilter
+from ntrip.correction.recipe import Recipe
+from ntrip.correction.recipient import Moment, Recipient
+from ntrip.protocol.gga import Gga
+from ntrip.rtcm.epochs import Message
+from ntrip.rtcm.notices import text_frames
+from ntrip.rtcm.station import REFERENCE_POINTS, Vector
+
+
+class Serving(NamedTuple):
+    """The station coordinate that a rover is being sent."""
+
+    station_id: int
+    station_m: Vector
+    shift_m: Vector
+    """That coordinate minus the source's."""
+    now: float
+    """The epoch of observation that it was computed for."""
+
+
+class Feed:
+    def __init__(self, recipe: Recipe, clock: Callable[[], Moment]) -> None:
+        self.recipe = recipe
+        self.clock = clock
+        self.filter = MessageFilter(recipe.settings)
+        self.recipients: dict[Recipient, None] = {}
+        self._station_frame = b""
+
+    def join(self, recipient: Recipient) -> None:
+        self.recipients[recipient] = None
+        if self._station_frame:
+            recipient.send([self._station_frame])
+
+    def leave(self, recipient: Recipient) -> None:
+        self.recipients.pop(recipient, None)
+
+    def dismiss(self, recipient: Recipient, reason: str) -> None:
+        """Tell a rover why it is let go."""
+        self.leave(recipient)
+        recipient.send(text_frames(reason, self.clock().observed_s))
+        recipient.dismiss(reason)
+
+    def locate(self, recipient: Recipient, gga: Gga) -> None:
+        recipient.gga = gga
+
+    @property
+    def unsettled(self) -> int:
+        """How many rovers' positions have yet to be acted on by `settle`."""
+        return 0
+
+    def settle(self) -> None:
+        """Act on a batch of new positions."""
+
+    def waits_for(self, recipient: Recipient) -> str | None:
+        """In words, what keeps this rover from getting all of the mountpoint's data."""
+        return None
+
+    def serving(self, recipient: Recipient) -> Serving | None:
+        """None unless the rover has a rewritten coordinate."""
+        return None
+
+    def process(self, messages: list[Message]) -> None:
+        frames = []
+        for message in self.filter.apply(messages, self.clock().steady_s):
+            frames.append(message.frame)
+            if message.number in REFERENCE_POINTS:
+                self._station_frame = message.frame
+        if frames:
+            self.relay(frames)
+
+    def relay(self, blocks: list[bytes]) -> None:
+        for recipient in list(self.recipients):
+            recipient.send(blocks)
+
+    def restart(self) -> None:
+        """The source has gone. It may come back as another station, so its last one counts no more."""
+        self._station_frame = b""
+        self.filter.restart()
+
+    def finish(self) -> None:
+        """The stream has ended for good: give out what is held back."""
+        if frames := [message.frame for message in self.filter.finish()]:
+            self.relay(frames)

@@ -1,0 +1,88 @@
+"""A mountpoint's choice of messages and their rates."""
+
+import math
+
+from ntrip.rtcm.epochs import Message, as_last_of_epoch, station_id_of
+from ntrip.rtcm.notices import null_antenna_frame
+from ntrip.rtcm.station import REFERENCE_POINTS, STATION_MESSAGES
+from ntrip.settings.mountpoints import MountpointSettings
+
+_JITTER_S = 0.1
+_JITTER_MS = 20  # some receivers stamp their epochs a few milliseconds off the second
+_OWN_1008_WAIT_S = 60
+
+
+class MessageFilter:
+    def __init__(self, settings: MountpointSettings) -> None:
+        self._settings = settings
+        self._is_idle = settings.only_messages is None and not (
+            settings.drop_messages or settings.message_period_s or settings.add_1008
+        )
+        self._passed_s: dict[int, float] = {}
+        self._station_frames: dict[int, bytes] = {}
+        self._antenna_s = -math.inf
+        self._held: list[Message] = []
+        self._epoch_open = False
+
+    def allows(self, number: int) -> bool:
+        only = self._settings.only_messages
+        return number not in self._settings.drop_messages and (only is None or number in only)
+
+    def apply(self, messages: list[Message], steady_s: float) -> list[Message]:
+        if self._is_idle:
+            return messages
+        passed: list[Message] = []
+        for message in messages:
+            wanted = self.allows(message.number) and self._is_due(message, steady_s)
+            is_observation = message.time_ms is not None
+            if self._held and is_observation and (wanted or message.after_epoch or not message.epoch_open):
+                passed += self._release(ends_epoch=message.after_epoch or not wanted)
+            if wanted and is_observation and message.epoch_open:
+                # Receivers wait for an epoch's last message, and the rest of this one may be dropped.
+                self._held = [message]
+            elif wanted:
+                (self._held or passed).extend([message, *self._extras(message, steady_s)])
+        return [self._remarked(message) for message in passed]
+
+    def restart(self) -> None:
+        self._held, self._epoch_open, self._antenna_s = [], False, -math.inf
+        self._station_frames.clear()
+
+    def finish(self) -> list[Message]:
+        return self._release(ends_epoch=False) if self._held else []
+
+    def _release(self, ends_epoch: bool) -> list[Message]:
+        (observation, *others), self._held = self._held, []
+        return [as_last_of_epoch(observation) if ends_epoch else observation, *others]
+
+    def _remarked(self, message: Message) -> Message:
+        was_open = self._epoch_open
+        if message.time_ms is not None:
+            self._epoch_open = message.epoch_open
+        return message._replace(after_epoch=not was_open, epoch_open=self._epoch_open)
+
+    def _is_due(self, message: Message, steady_s: float) -> bool:
+        period_s = self._settings.message_period_s.get(message.number)
+        if period_s is None:
+            return True
+        if message.time_ms is not None:
+            # By the observations' own time, so that all constellations keep the same epochs.
+            return (message.time_ms + _JITTER_MS) % max(1, round(period_s * 1000)) <= 2 * _JITTER_MS
+        is_new_station = False
+        if message.number in STATION_MESSAGES:
+            is_new_station = self._station_frames.get(message.number) != message.frame
+            self._station_frames[message.number] = message.frame
+        if is_new_station or steady_s - self._passed_s.get(message.number, -math.inf) >= period_s - _JITTER_S:
+            self._passed_s[message.number] = steady_s
+            return True
+        return False
+
+    def _extras(self, message: Message, steady_s: float) -> list[Message]:
+        """A null antenna behind each station message, unless the base names its own."""
+        if message.number in (1007, 1008):
+            self._antenna_s = steady_s
+        if not self._settings.add_1008 or message.number not in REFERENCE_POINTS:
+            return []
+        if steady_s - self._antenna_s < _OWN_1008_WAIT_S:
+            return []
+        return [message._replace(number=1008, frame=null_antenna_frame(station_id_of(message)))]

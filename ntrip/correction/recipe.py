@@ -1,0 +1,148 @@
+"""From a mountpoint's settings to everything that is needed to serve it from one source."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+from ntrip.correction.height_messages import HeightMessages, plate_of
+from ntrip.correction.plan import Plan, Reference
+from ntrip.correction.projections import Projection, find_projection
+from ntrip.rtcm.notices import DATA_FRAME, SERVICE_FRAME, short_name
+from ntrip.settings.file import Settings, blame
+from ntrip.settings.mountpoints import MountpointSettings
+from ntrip.settings.sources import SourceSettings
+from transform.catalog import Catalog
+from transform.epochs import LV95_EPOCH, format_epoch
+from transform.errors import MissingGridError, SettingsError, TransformError
+from transform.frames import Frame, check_link
+from transform.heights import HeightSystem
+from transform.kinematics import KinematicModel
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    settings: MountpointSettings
+    plan: Plan | None = None
+    """None if the source's frame is unknown. Where nothing is transformed, it only serves reports."""
+    messages: HeightMessages | None = None
+    swiss_frame: Frame | None = None
+    report_heights: HeightSystem | None = None
+    """With `swiss_frame`, what rovers' positions are reported in."""
+
+    @property
+    def needs_gga(self) -> bool:
+        """Whether what a rover gets depends on where it is."""
+        return bool(self.settings.transforms and self.plan and self.plan.models)
+
+    @property
+    def models(self) -> str:
+        """The models that the coordinates depend on, with their hashes."""
+        used = self.plan.models if self.plan and self.settings.transforms else []
+        return "; ".join(f"{model.label} sha256:{model.sha256}" for model in used)
+
+    def frame_notices(self, now: float) -> bytes:
+        """1300 and 1302."""
+        assert self.plan
+        frame, epoch, _ = self.plan.target
+        name = short_name(frame.name)
+        plate = {"plate_fixed": frame.plate_fixed, "plate": plate_of(name), "links": 0}
+        service = SERVICE_FRAME.encode({"name": name, "epoch": epoch or now})
+        return service + DATA_FRAME.encode({"name": name, **plate})
+
+    def summary(self) -> str:
+        """Short enough for a sourcetable."""
+        if not (self.plan and self.settings.transforms):
+            return "as the source sends it"
+        (frame, epoch, height_epoch), heights = self.plan.target, self.plan.heights
+        parts = [f"{frame.name} at {epoch_in_words(epoch)}"]
+        if heights:
+            method = "the station coordinate" if self.plan.receiver_heights else "1021 and 1023"
+            parts.append(f"{heights.name} heights in {method}")
+        if height_epoch != epoch:
+            parts.append(f"heights at {epoch_in_words(height_epoch)}")
+        if self.settings.projection:
+            parts.append(f"projection {self.settings.projection}")
+        if provisional := [model.name for model in self.plan.models if model.provisional]:
+            parts.append(f"provisional: {' and '.join(provisional)}")
+        return ", ".join(parts)
+
+
+def epoch_in_words(epoch: float | None) -> str:
+    return "the epoch of observation" if epoch is None else format_epoch(epoch)
+
+
+def make_recipe(settings: Settings, name: str, source_name: str, catalog: Catalog) -> Recipe:
+    """Loads the grids, so this is slow. A SettingsError names the key."""
+    mountpoint, source = settings.mountpoints[name], settings.sources[source_name]
+    if source.frame is None or source.epoch is None:
+        return Recipe(mountpoint)
+
+    def key(last: str) -> str:
+        return f"mountpoints.{name}.{last}"
+
+    with blame(f"sources.{source_name}.frame"):
+        source_frame = catalog.frame(source.frame)
+    siblings = [settings.sources[other] for other in mountpoint.source] if mountpoint.transforms else [source]
+    with blame(key("frame")):
+        frame = catalog.frame(mountpoint.frame or _agreed(siblings, lambda one: str(one.frame).upper()))
+        check_link(source_frame, frame)
+    with blame(key("heights")):
+        heights = catalog.heights(mountpoint.heights, mountpoint.grids, frame) if mountpoint.heights else None
+        check_link(frame, heights.frame if heights else frame)
+    with blame(key("projection")):
+        projection = find_projection(mountpoint.projection) if mountpoint.projection else None
+    with blame(key("epoch")):
+        implied = LV95_EPOCH if projection and projection.is_swiss else heights and heights.position_epoch
+        epoch = mountpoint.epoch or implied or _agreed(siblings, lambda one: one.epoch)
+    height_epoch = mountpoint.height_epoch or (heights and heights.reference_epoch) or epoch
+    target = Reference(frame, _year(epoch), _year(height_epoch))
+    with blame(key("model")):
+        model = _model(mountpoint, heights, catalog)
+    receiver_heights = None
+    if mountpoint.height_method == "station":
+        with blame(key("receiver_heights")):
+            receiver_heights = catalog.heights(mountpoint.receiver_heights, mountpoint.grids, frame)
+    origin = Reference(source_frame, _year(source.epoch), _year(source.epoch))
+    plan = Plan(origin, target, model, heights, receiver_heights)
+    if mountpoint.transforms and plan.models:
+        with blame(key("model")):
+            check_link(source_frame, model.frame)
+    _check_projection(projection, target, key("projection"))
+    in_messages = projection or (heights and not receiver_heights)
+    messages = HeightMessages(plan, mountpoint, projection) if in_messages else None
+    return Recipe(mountpoint, plan, messages, catalog.frame("CHTRS95"), heights or _lhn95(catalog))
+
+
+def _agreed(sources: list[SourceSettings], value_of: Callable[[SourceSettings], T]) -> T:
+    first, *others = {value_of(source) for source in sources}
+    if others:
+        raise TransformError("the sources differ in this, so there is no default; add this key")
+    return first
+
+
+def _year(epoch: float | str | None) -> float | None:
+    return epoch if isinstance(epoch, float) else None
+
+
+def _model(mountpoint: MountpointSettings, heights: HeightSystem | None, catalog: Catalog) -> KinematicModel:
+    if not (heights and heights.model):
+        return catalog.model(mountpoint.model or "swiss")
+    if mountpoint.model and catalog.model(mountpoint.model).sha256 != heights.model.sha256:
+        raise TransformError(
+            f"{heights.name} is defined with the model {heights.model.label}; remove this key"
+        )
+    return heights.model
+
+
+def _check_projection(projection: Projection | None, target: Reference, key: str) -> None:
+    if projection and projection.is_swiss and (target.frame.name, target.epoch) != ("CHTRS95", LV95_EPOCH):
+        raise SettingsError(f'{key}: LV95 is defined on frame = "CHTRS95" and epoch = 1993.0; set both')
+
+
+def _lhn95(catalog: Catalog) -> HeightSystem | None:
+    with suppress(MissingGridError):
+        return catalog.heights("LHN95")
+    return None
