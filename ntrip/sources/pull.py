@@ -1,0 +1,57 @@
+"""What the sources that we connect to have in common: reading with a time limit, and trying again."""
+
+import asyncio
+import os
+import random
+import ssl
+import time
+from collections.abc import Awaitable, Callable
+
+from ntrip.protocol.client import Refused
+from ntrip.sources.stream import Stream
+
+BLOCK_BYTES = 65_536
+FIRST_RETRY_S = 0.5
+LAST_RETRY_S = 60.0
+_STEADY_S = 10.0
+
+
+class SourceEnded(Exception):
+    pass
+
+
+async def keep_connected(
+    stream: Stream, connect: Callable[[], Awaitable[None]], last_retry_s: float = LAST_RETRY_S
+) -> None:
+    """Run `connect` again whenever it ends, waiting twice as long each time that it ends soon."""
+    retry_s = FIRST_RETRY_S
+    while True:
+        started_s = time.monotonic()
+        try:
+            await connect()
+            continue
+        except (OSError, Refused, SourceEnded) as error:
+            stream.close(in_words(error, stream.settings.timeout_s))
+        if (stream.heard_s or 0) - started_s > _STEADY_S:
+            retry_s = FIRST_RETRY_S
+        # At random, so that many relays do not come back at once.
+        await asyncio.sleep(retry_s * random.uniform(0.7, 1))
+        retry_s = min(2 * retry_s, last_retry_s)
+
+
+async def read_block(reader: asyncio.StreamReader, timeout_s: float) -> bytes:
+    async with asyncio.timeout(timeout_s):
+        block = await reader.read(BLOCK_BYTES)
+    if not block:
+        raise SourceEnded("the other side closed the connection")
+    return block
+
+
+def in_words(error: Exception, timeout_s: float) -> str:
+    if isinstance(error, TimeoutError):
+        return f"silent for {timeout_s:g} s"
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its certificate is not trusted ({error.verify_message}); see ca_file"
+    if isinstance(error, OSError) and not isinstance(error, ssl.SSLError) and (error.errno or 0) > 0:
+        return os.strerror(error.errno or 0)
+    return str(error) or type(error).__name__

@@ -1,0 +1,52 @@
+"""`push`: a base that connects to us and uploads its stream."""
+
+import asyncio
+import hmac
+import time
+
+from ntrip.protocol.chunks import Dechunker
+from ntrip.protocol.request import Request
+from ntrip.settings.sources import PushSettings
+from ntrip.sources.stream import Stream
+
+TAKEOVER_S = 5.0
+"""After this much silence, a base that logs in again replaces its own dead connection."""
+
+
+def is_right_login(settings: PushSettings, request: Request) -> bool:
+    user, password = request.login or ("", "")
+    # SOURCE has no user name.
+    is_right_user = request.method == "SOURCE" or settings.user in (None, user)
+    return (
+        hmac.compare_digest(password.encode(), settings.password.get_secret_value().encode())
+        and is_right_user
+    )
+
+
+class Base:
+    """One base's connection."""
+
+    def __init__(self, stream: Stream, request: Request, transport: asyncio.Transport, address: str) -> None:
+        self._stream, self._transport = stream, transport
+        self._chunks = Dechunker() if request.body_is_chunked else None
+        self._opened_s = time.monotonic()
+        self.is_open = True
+        stream.open(f"{address} ({request.agent or 'no agent'})")
+
+    @property
+    def silence_s(self) -> float:
+        return time.monotonic() - max(self._opened_s, self._stream.heard_s or 0.0)
+
+    def data_received(self, data: bytes) -> None:
+        if not self.is_open:
+            return
+        chunks = self._chunks
+        self._stream.receive(chunks.feed(data) if chunks else data)
+        if chunks and chunks.ended:
+            self.close(str(chunks.error or "the base ended its stream"))
+
+    def close(self, reason: str) -> None:
+        if self.is_open:
+            self.is_open = False
+            self._transport.abort()
+            self._stream.close(reason)
