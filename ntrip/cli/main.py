@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from ntrip.cli import data, journal, model, transform, user
+from ntrip.cli import check, data, journal, model, replay, serve, transform, user
 
 app = typer.Typer(
     help="An NTRIP caster that serves reference-epoch coordinates and national heights.",
@@ -13,6 +13,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(serve.serve)
+app.command()(check.check)
+app.command()(replay.replay)
 app.command()(transform.transform)
 app.add_typer(data.app, name="data")
 app.add_typer(model.app, name="model")

@@ -1,0 +1,124 @@
+"""A configuration with all that it refers to loaded and checked. Making one is slow, and changes nothing."""
+
+import ssl
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from ntrip.caster.accounts import Accounts
+from ntrip.correction.recipe import Recipe, make_recipe
+from ntrip.settings.caster import TlsSettings
+from ntrip.settings.file import Settings, blame, load_settings
+from ntrip.settings.sources import (
+    RelaySettings,
+    ReplaySettings,
+    SerialSettings,
+    SourceSettings,
+    TcpSettings,
+    UpstreamSettings,
+)
+from ntrip.sources.playback import carries_date, files_of
+from ntrip.sources.relay import run_relay
+from ntrip.sources.replay import run_replay
+from ntrip.sources.serial_port import run_serial
+from ntrip.sources.stream import Stream
+from ntrip.sources.tcp import run_tcp
+from ntrip.sources.upstream import client_context
+from transform.catalog import Catalog
+from transform.errors import SettingsError, TransformError
+
+Driver = Callable[[Stream], Awaitable[None]]
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    settings: Settings
+    catalog: Catalog
+    recipes: dict[str, dict[str, Recipe]]
+    """By mountpoint, then by source."""
+    drivers: dict[str, Driver]
+    """For the sources that fetch their stream on their own."""
+    client_contexts: dict[str, ssl.SSLContext | None]
+    server_context: ssl.SSLContext | None
+    accounts: Accounts
+
+    @property
+    def warnings(self) -> list[str]:
+        settings = self.settings
+        closed = [name for name, mountpoint in settings.mountpoints.items() if not mountpoint.public]
+        remedy = "nobody can use it; set public = true, or add [accounts]"
+        return [] if settings.accounts else [f"mountpoints.{name}.public: {remedy}" for name in closed]
+
+
+def load_blueprint(path: Path) -> Blueprint:
+    settings = load_settings(path)
+    with blame(path):
+        return make_blueprint(settings)
+
+
+def make_blueprint(settings: Settings) -> Blueprint:
+    if not (settings.mountpoints or settings.sources or settings.web):
+        raise SettingsError("there is nothing to serve; add [sources.NAME] and [mountpoints.NAME]")
+    catalog = Catalog(settings)
+    for name in settings.models:
+        with blame(f"models.{name}"):
+            catalog.model(name)
+    contexts, drivers = {}, {}
+    for name, source in settings.sources.items():
+        with blame(f"sources.{name}.frame"):
+            catalog.frame(source.frame or "CHTRS95")
+        if isinstance(source, UpstreamSettings):
+            with blame(f"sources.{name}.ca_file"):
+                contexts[name] = client_context(source.url, source.ca_file)
+        if driver := _driver(settings, name, source, contexts.get(name)):
+            drivers[name] = driver
+    recipes = {
+        name: {source: make_recipe(settings, name, source, catalog) for source in mountpoint.source}
+        for name, mountpoint in settings.mountpoints.items()
+    }
+    with blame("caster.tls"):
+        server_context = _server_context(settings.caster.tls) if settings.caster.tls else None
+    with blame("accounts.path"):
+        accounts = Accounts.load(settings.accounts.path) if settings.accounts else Accounts.empty()
+    return Blueprint(settings, catalog, recipes, drivers, contexts, server_context, accounts)
+
+
+def _driver(
+    settings: Settings, name: str, source: SourceSettings, context: ssl.SSLContext | None
+) -> Driver | None:
+    match source:
+        case RelaySettings():
+            return partial(run_relay, source, context)
+        case TcpSettings():
+            return partial(run_tcp, source)
+        case SerialSettings():
+            return partial(run_serial, source)
+        case ReplaySettings():
+            with blame(f"sources.{name}.path"):
+                files = files_of(source.path)
+                is_dated = source.date or carries_date(files)
+            if not is_dated and any(name in m.source and m.transforms for m in settings.mountpoints.values()):
+                problem = (
+                    "RTCM does not say on which day it was recorded; add that, such as date = 2021-03-19"
+                )
+                raise SettingsError(f"sources.{name}.date: {problem}")
+            return partial(run_replay, source, files)
+    return None
+
+
+def _server_context(tls: TlsSettings) -> ssl.SSLContext:
+    for path in (tls.certificate, tls.key):
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise TransformError(f"{path} cannot be read: {error.strerror}") from None
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(tls.certificate, tls.key, password="")
+    except ssl.SSLError:
+        files = f"{tls.certificate} and {tls.key}"
+        raise TransformError(
+            f"{files} must be a PEM certificate and its own key, without a passphrase"
+        ) from None
+    return context

@@ -1,0 +1,81 @@
+"""The caster's mountpoints, and what a reload does to them."""
+
+import logging
+
+from ntrip.caster.blueprint import Blueprint
+from ntrip.caster.mountpoint import Mountpoint
+from ntrip.caster.shared_mountpoint import SharedMountpoint
+from ntrip.caster.virtual_mountpoint import VirtualMountpoint
+from ntrip.correction.recipe import Recipe
+from ntrip.settings.mountpoints import MountpointSettings
+from ntrip.settings.sources import VrsSettings
+from ntrip.sources.stream import Stream
+
+log = logging.getLogger(__name__)
+
+# After a change to one of these, a connected rover is not getting what the mountpoint's name stands for.
+_MEANING = ("frame", "epoch", "height_epoch", "heights", "height_method", "receiver_heights", "projection")
+
+
+class Mountpoints:
+    def __init__(self) -> None:
+        self.current: dict[str, Mountpoint] = {}
+        self._retired: list[Mountpoint] = []
+        """They take no new rovers, and keep the models and settings that theirs began with."""
+
+    def all(self) -> list[Mountpoint]:
+        for mountpoint in [one for one in self._retired if not one.rovers]:
+            self._retired.remove(mountpoint)
+            mountpoint.close()
+        return [*self.current.values(), *self._retired]
+
+    def apply(self, blueprint: Blueprint, streams: dict[str, Stream]) -> None:
+        before, self.current = self.current, {}
+        for name, recipes in blueprint.recipes.items():
+            own = {source: streams[source] for source in recipes}
+            old = before.get(name)
+            if old and old.streams == own and _essence(old.recipes) == _essence(recipes):
+                self.current[name] = before.pop(name)
+            else:
+                self.current[name] = _make(name, recipes, own)
+                _announce(self.current[name])
+            if isinstance(mountpoint := self.current[name], VirtualMountpoint):
+                mountpoint.context = blueprint.client_contexts[next(iter(own))]
+        self._retired += before.values()
+        for old in self._retired:
+            new = self.current.get(old.name)
+            is_same = new is not None and _meaning(new.settings) == _meaning(old.settings)
+            for rover in list(old.rovers):
+                if not (
+                    new and is_same and new.streams.get(rover.stream.name) is old.streams[rover.stream.name]
+                ):
+                    rover.expel(
+                        f"Mountpoint {old.name} has been {'changed; connect again' if new else 'removed'}"
+                    )
+
+
+def _make(name: str, recipes: dict[str, Recipe], streams: dict[str, Stream]) -> Mountpoint:
+    is_virtual = isinstance(next(iter(streams.values())).settings, VrsSettings)
+    return (VirtualMountpoint if is_virtual else SharedMountpoint)(name, recipes, streams)
+
+
+def _announce(mountpoint: Mountpoint) -> None:
+    recipe = mountpoint.recipe
+    log.info("mountpoint %s: %s%s", mountpoint.name, recipe.summary(), recipe.models and f"; {recipe.models}")
+
+
+def _meaning(settings: MountpointSettings) -> list[object]:
+    return [getattr(settings, key) for key in _MEANING]
+
+
+def _essence(recipes: dict[str, Recipe]) -> list[object]:
+    return [
+        (
+            source,
+            one.settings,
+            one.models,
+            one.plan and (one.plan.source, one.plan.target),
+            bool(one.report_heights),
+        )
+        for source, one in recipes.items()
+    ]

@@ -1,0 +1,117 @@
+"""A recording through a mountpoint with no socket and no clock: the same input gives the same bytes."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable
+
+from ntrip.correction.feed import Feed
+from ntrip.correction.plan import year_of
+from ntrip.correction.positions import positions
+from ntrip.correction.recipe import Recipe
+from ntrip.correction.recipient import Moment, Recipient
+from ntrip.correction.transforming import make_feed
+from ntrip.protocol.gga import Gga, GgaReader
+from ntrip.rtcm.epochs import EpochTracker
+from ntrip.rtcm.framing import Framer
+from ntrip.settings.sources import SourceSettings
+from ntrip.sources.guard import StationGuard
+from ntrip.sources.recording import Kind, Record
+from transform.errors import TransformError
+
+log = logging.getLogger(__name__)
+
+Lookup = Callable[[str], tuple[SourceSettings, Recipe]]
+"""A source's settings, and the mountpoint's recipe on it, by the source's name."""
+
+
+class OfflineRover(Recipient):
+    """With a position of its own, it ignores the recording's."""
+
+    def __init__(
+        self, write: Callable[[bytes], object], lookup: Lookup, source: str, gga: Gga | None
+    ) -> None:
+        super().__init__()
+        self.gga, self._stands_still = gga, gga is not None
+        self.framer = Framer()
+        self.dismissal: str | None = None
+        self._write, self._lookup, self._source = write, lookup, source
+        self._moment = Moment(0.0, 0.0)
+        self._feed: Feed | None = None
+        self._unframed: list[bytes] = []
+
+    def send(self, frames: list[bytes]) -> None:
+        self._write(b"".join(frames))
+
+    def dismiss(self, reason: str) -> None:
+        self.dismissal = reason
+
+    def warn(self, problem: str) -> None:
+        log.warning("%s", problem)
+
+    def served(self) -> None:
+        if self._feed and (serving := self._feed.serving(self)):
+            shift_mm = ", ".join(f"{1000 * axis_m:+.1f}" for axis_m in serving.shift_m)
+            log.info("station %d is moved by %s mm in X, Y, Z", serving.station_id, shift_mm)
+
+    def play(self, records: Iterable[Record]) -> None:
+        for at_s, kind, data in records:
+            self._moment = Moment(at_s, at_s)
+            feed = self._feed or self._connect()
+            if kind is Kind.SOURCE:
+                self._receive(feed, data)
+            elif kind is Kind.GGA and not self._stands_still and (gga := GgaReader().feed(data)):
+                feed.locate(self, gga)
+                feed.settle()
+            elif kind is Kind.RESTART:
+                self._restart(feed, data.decode(errors="replace"))
+            if self.dismissal:
+                return
+        if self._feed is None:
+            raise TransformError("the recording is empty")
+        self._finish(self._feed)
+
+    def _connect(self) -> Feed:
+        self._settings, recipe = self._lookup(self._source)
+        self._guard, self._tracker = StationGuard(self._source, self._settings), EpochTracker()
+        self._feed = make_feed(recipe, lambda: self._moment, patience_s=math.inf)
+        self._feed.join(self)
+        return self._feed
+
+    def _receive(self, feed: Feed, data: bytes) -> None:
+        if not self._settings.is_rtcm3:
+            feed.relay([data])
+            return
+        self._process(feed, self.framer.feed(data))
+        if not self.framer.frames:
+            self._unframed.append(data)
+
+    def _process(self, feed: Feed, frames: list[bytes]) -> None:
+        messages = self._tracker.mark(frames)
+        self._guard.check(messages)
+        if self._guard.problem and feed.recipe.settings.transforms:
+            feed.dismiss(self, f"No service: {self._guard.problem}")
+        elif messages:
+            feed.process(messages)
+
+    def _restart(self, feed: Feed, next_source: str) -> None:
+        self._process(feed, self.framer.finish())
+        self._tracker = EpochTracker()
+        feed.restart()
+        if next_source:
+            feed.leave(self)
+            self._source, self._feed = next_source, None
+            self._connect()
+
+    def _finish(self, feed: Feed) -> None:
+        self._process(feed, self.framer.finish())
+        if self._unframed and not self.framer.frames:
+            if feed.recipe.settings.transforms:
+                raise TransformError("the input holds no RTCM 3, and nothing else can be transformed")
+            feed.relay(self._unframed)
+        if feed.recipe.settings.transforms and not self._guard.station and not self.dismissal:
+            log.warning("the input has no 1005 or 1006, so no coordinate was transformed")
+        feed.finish()
+        if self.gga and not self.dismissal:
+            log.info(
+                "the rover is at %s", *positions(feed.recipe, [self.gga], year_of(self._moment.observed_s))
+            )

@@ -1,0 +1,123 @@
+"""A rover's session."""
+
+import logging
+import secrets
+import time
+from typing import TYPE_CHECKING
+
+from ntrip.caster.accounts import Account
+from ntrip.caster.connection import Connection
+from ntrip.correction.feed import Feed
+from ntrip.correction.recipient import Recipient
+from ntrip.protocol.chunks import LAST_CHUNK, chunk
+from ntrip.protocol.gga import Gga, GgaReader
+from ntrip.protocol.request import Request
+from ntrip.rtcm.notices import text_frames
+from ntrip.sources.recorder import Recorder
+from ntrip.sources.recording import Kind
+from ntrip.sources.stream import Stream
+
+if TYPE_CHECKING:
+    from ntrip.caster.mountpoint import Mountpoint
+    from ntrip.caster.sessions import Sessions
+
+log = logging.getLogger(__name__)
+
+
+class Rover(Recipient):
+    feed: Feed
+    stream: Stream
+    """With `feed`, what it is served from just now; its mountpoint sets both."""
+
+    def __init__(
+        self,
+        sessions: "Sessions",
+        connection: Connection,
+        request: Request,
+        mountpoint: "Mountpoint",
+        account: Account | None,
+        chunked: bool,
+    ) -> None:
+        super().__init__()
+        self.id = secrets.token_hex(8)
+        self.connection = connection
+        self.mountpoint = mountpoint
+        self.account = account
+        self.user = account.name if account else None
+        self.agent = request.agent
+        self.version = request.version
+        self.chunked = chunked
+        self.began_s = time.time()
+        self.is_open = False
+        self.bytes_sent = 0
+        self.bytes_received = 0
+        self.reader = GgaReader()
+        in_header = request.headers.get("ntrip-gga", "").encode()
+        self.gga = self.reader.feed(in_header + b"\n" + connection.take_early())
+        self.recorder: Recorder | None = None
+        self.reported: Gga | None = None
+        self.reported_s = 0.0
+        self.swept = (0, 0)
+        """Bytes sent and bytes not yet delivered, when the sweep last came by."""
+        self._sessions = sessions
+        self._write = connection.transport.write
+
+    def __str__(self) -> str:
+        who = f"{self.user or 'anonymous'} at {self.connection.address}"
+        return f"rover {self.id} ({who}) on {self.mountpoint.name}"
+
+    def send(self, frames: list[bytes]) -> None:
+        # A chunk a frame: some clients hand each chunk to a radio link that takes 720 bytes at most.
+        data = b"".join(map(chunk, frames) if self.chunked else frames)
+        self.bytes_sent += len(data)
+        self._write(data)
+        if self.recorder:
+            self.recorder(Kind.SENT, b"".join(frames))
+
+    def data_received(self, data: bytes) -> None:
+        self.bytes_received += len(data)
+        gga = self.reader.feed(data)
+        if reason := self._sessions.floods(self):
+            self.expel(reason)
+        elif gga:
+            self.locate(gga)
+
+    def locate(self, gga: Gga) -> None:
+        if self.recorder:
+            self.recorder(Kind.GGA, gga.sentence)
+        self.mountpoint.locate(self, gga)
+        self._sessions.located(self, gga)
+
+    def expel(self, reason: str) -> None:
+        """Tell the rover why, and disconnect it."""
+        if self.is_open:
+            if not self.stream.is_other_format or self.mountpoint.settings.transforms:
+                self.send(text_frames(reason, self.stream.now().observed_s))
+            self.dismiss(reason)
+
+    def dismiss(self, reason: str) -> None:
+        self.close(reason, logging.WARNING)
+        self.hang_up()
+
+    def hang_up(self) -> None:
+        self.connection.finish(LAST_CHUNK if self.chunked else b"")
+
+    def close(self, reason: str, level: int = logging.INFO) -> None:
+        if self.is_open:
+            self.is_open = False
+            self.mountpoint.leave(self)
+            self._sessions.end(self, reason)
+            log.log(
+                level,
+                "%s left after %d bytes%s: %s",
+                self,
+                self.bytes_sent,
+                "" if self.gga else " and no GGA",
+                reason,
+            )
+
+    def warn(self, problem: str) -> None:
+        log.warning("%s: %s", self, problem)
+
+    def served(self) -> None:
+        self._sessions.served(self)

@@ -1,0 +1,161 @@
+"""All rovers of the caster: who is there, and what goes to the log and the journal about them."""
+
+import asyncio
+import logging
+import math
+import time
+from collections import Counter, defaultdict
+from itertools import islice
+
+from ntrip.caster.journal import Journal
+from ntrip.caster.rover import Rover
+from ntrip.correction.feed import Feed
+from ntrip.correction.plan import year_of
+from ntrip.correction.positions import Position, positions
+from ntrip.correction.roster import BATCH
+from ntrip.protocol.gga import Gga
+from ntrip.settings.file import Settings
+from ntrip.sources.recorder import Archive, Recorder, stamp
+
+log = logging.getLogger(__name__)
+
+_GATHER_S = 0.05
+"""Geodesy on one rover costs nearly as much as on fifty, so new positions are left to gather."""
+_REPORT_BATCHES = 10
+_FAR_DEG = 0.001
+_NEAR_DEG = 0.00001
+_NEAR_AFTER_S = 60
+_UPLOAD_ALLOWANCE_S = 10
+
+
+class Sessions:
+    def __init__(self, settings: Settings, journal: Journal | None, archive: Archive) -> None:
+        self.settings = settings
+        self.journal = journal
+        self.rovers: dict[str, Rover] = {}
+        self.by_user: Counter[str] = Counter()
+        self.begun = 0
+        self._archive = archive
+        self._bytes_of_ended = 0
+        self._unsettled: dict[Feed, None] = {}
+        self._unreported: dict[Rover, None] = {}
+        self._has_work = asyncio.Event()
+
+    @property
+    def bytes_sent(self) -> int:
+        return self._bytes_of_ended + sum(rover.bytes_sent for rover in self.rovers.values())
+
+    def begin(self, rover: Rover) -> None:
+        rover.is_open = True
+        self.rovers[rover.id] = rover
+        self.begun += 1
+        if rover.user:
+            self.by_user[rover.user] += 1
+        name, address = rover.mountpoint.name, rover.connection.address
+        log.info("%s connected: NTRIP %d, %s", rover, rover.version, rover.agent or "no agent")
+        if self.journal:
+            self.journal.begin(
+                rover.id, rover.began_s, rover.user, name, address, rover.agent, self.settings.caster.node
+            )
+        if folder := rover.mountpoint.settings.record:
+            folder = folder / name / f"{stamp(rover.began_s)}-{rover.id}"
+            about = {"mountpoint": name, "session": rover.id}
+            rover.recorder = Recorder(self._archive, folder, about, lambda: rover.stream.now().observed_s)
+
+    def end(self, rover: Rover, reason: str) -> None:
+        del self.rovers[rover.id]
+        self._bytes_of_ended += rover.bytes_sent
+        if rover.user:
+            self.by_user[rover.user] -= 1
+            if not self.by_user[rover.user]:
+                del self.by_user[rover.user]
+        if self.journal:
+            self.journal.end(rover.id, time.time(), rover.bytes_sent, reason)
+
+    def floods(self, rover: Rover) -> str | None:
+        """The sweep takes each second's allowance off these counts."""
+        limits = self.settings.limits
+        if rover.reader.sentences > limits.gga_per_s * _UPLOAD_ALLOWANCE_S:
+            return f"You sent more than {limits.gga_per_s} GGA a second"
+        if rover.bytes_received > limits.upload_bytes_per_s * _UPLOAD_ALLOWANCE_S:
+            return f"You sent more than {limits.upload_bytes_per_s} bytes a second"
+        return None
+
+    def served(self, rover: Rover) -> None:
+        recipe = rover.feed.recipe
+        if not (self.journal and recipe.plan and (serving := rover.feed.serving(rover))):
+            return
+        (frame, epoch, height_epoch), heights = recipe.plan.target, recipe.plan.heights
+        self.journal.served(
+            rover.id,
+            time.time(),
+            rover.stream.name,
+            station_id=serving.station_id,
+            station_m=serving.station_m,
+            shift_m=serving.shift_m,
+            frame=frame.name,
+            epoch=epoch or serving.now,
+            height_epoch=height_epoch or serving.now,
+            heights=heights.name if heights else None,
+            height_method=recipe.settings.height_method if heights else None,
+            models=recipe.models,
+        )
+
+    def located(self, rover: Rover, gga: Gga) -> None:
+        """A position is reported when it is the first, has another fix, or lies elsewhere."""
+        self.look_after(rover.feed)
+        if last := rover.reported:
+            moved_deg = abs(gga.lat_deg - last.lat_deg) + abs(gga.lon_deg - last.lon_deg)
+            if gga.fix == last.fix and (
+                moved_deg < _NEAR_DEG
+                or (moved_deg < _FAR_DEG and time.monotonic() - rover.reported_s < _NEAR_AFTER_S)
+            ):
+                return
+        rover.reported, rover.reported_s = gga, time.monotonic()
+        if self.journal or self.settings.caster.log_positions:
+            self._unreported[rover] = None
+            self._has_work.set()
+
+    def look_after(self, feed: Feed) -> None:
+        if feed.unsettled:
+            self._unsettled[feed] = None
+            self._has_work.set()
+
+    async def work(self) -> None:
+        """The geodesy, in batches between which the event loop goes on. Corrections come before reports."""
+        while True:
+            await self._has_work.wait()
+            self._has_work.clear()
+            feeds, self._unsettled = self._unsettled, {}
+            for feed in feeds:
+                for _ in range(0, feed.unsettled, BATCH):
+                    feed.settle()
+                    await asyncio.sleep(0)
+            for _ in range(min(_REPORT_BATCHES, math.ceil(len(self._unreported) / BATCH))):
+                self._report(list(islice(self._unreported, BATCH)))
+                await asyncio.sleep(0)
+            if self._unreported:
+                self._has_work.set()
+            await asyncio.sleep(_GATHER_S)
+
+    def _report(self, rovers: list[Rover]) -> None:
+        for rover in rovers:
+            del self._unreported[rover]
+            if self.journal and (gga := rover.gga):
+                self.journal.position(rover.id, time.time(), gga.lat_deg, gga.lon_deg, gga.height_m, gga.fix)
+        for rover, position in positions_of(rovers if self.settings.caster.log_positions else []).items():
+            log.info("%s is at %s, fix: %s", rover, position, rover.gga and rover.gga.fix_name)
+
+
+def positions_of(rovers: list[Rover]) -> dict[Rover, Position]:
+    """At the reference epoch, for those that have sent a GGA."""
+    by_recipe: defaultdict[int, dict[Rover, Gga]] = defaultdict(dict)
+    for rover in rovers:
+        if rover.gga:
+            by_recipe[id(rover.feed.recipe)][rover] = rover.gga
+    found: dict[Rover, Position] = {}
+    for ggas in by_recipe.values():
+        feed = next(iter(ggas)).feed
+        now = year_of(feed.clock().observed_s)
+        found.update(zip(ggas, positions(feed.recipe, list(ggas.values()), now), strict=True))
+    return found

@@ -1,0 +1,94 @@
+"""The caster's state as plain data, ready for JSON."""
+
+import asyncio
+from typing import Any
+
+import numpy as np
+
+from ntrip.caster.mountpoint import Mountpoint
+from ntrip.caster.rover import Rover
+from ntrip.caster.sessions import positions_of
+from ntrip.correction.positions import Position
+from ntrip.correction.roster import BATCH
+from ntrip.sources.stream import Stream
+
+Status = dict[str, Any]
+
+_SILENT_S = 5
+
+
+def source_status(stream: Stream) -> Status:
+    place_deg, station = stream.guard.place_deg, stream.guard.station
+    return {
+        "name": stream.name,
+        "type": stream.settings.type,
+        "connected": stream.peer is not None,
+        "age_s": stream.age_s,
+        "problem": stream.unfit or (None if stream.peer else stream.trouble),
+        "station_id": station.id if station else None,
+        "lat_deg": place_deg[0] if place_deg else None,
+        "lon_deg": place_deg[1] if place_deg else None,
+        "bytes": stream.traffic.bytes,
+        "frames": stream.framer.frames,
+        "crc_errors": stream.framer.crc_errors,
+        "skipped_bytes": stream.framer.skipped_bytes,
+        "periods_s": {str(number): period_s for number, period_s in sorted(stream.traffic.periods_s.items())},
+    }
+
+
+def mountpoint_status(mountpoint: Mountpoint) -> Status:
+    return {
+        "name": mountpoint.name,
+        "sources": list(mountpoint.streams),
+        "summary": mountpoint.recipe.summary(),
+        "models": mountpoint.recipe.models,
+        "rovers": len(mountpoint.rovers),
+    }
+
+
+async def rover_statuses(rovers: list[Rover]) -> list[Status]:
+    """In batches, between which the event loop goes on. Rovers that leave meanwhile are left out."""
+    statuses = []
+    for first in range(0, len(rovers), BATCH):
+        batch = [rover for rover in rovers[first : first + BATCH] if rover.is_open]
+        positions = positions_of(batch)
+        statuses += [_rover_status(rover, positions.get(rover)) for rover in batch]
+        await asyncio.sleep(0)
+    return statuses
+
+
+def _rover_status(rover: Rover, position: Position | None) -> Status:
+    serving, window = rover.feed.serving(rover), rover.allotment and rover.allotment.window
+    return {
+        "id": rover.id,
+        "user": rover.user,
+        "address": rover.connection.address,
+        "agent": rover.agent,
+        "mountpoint": rover.mountpoint.name,
+        "source": rover.stream.name,
+        "began_s": rover.began_s,
+        "bytes_sent": rover.bytes_sent,
+        "fix": rover.gga.fix_name if rover.gga else None,
+        "position": position._asdict() if position else None,
+        "shift_m": serving.shift_m if serving else None,
+        "height_grid": window
+        and {
+            "spacing_arcsec": window.spacing_arcsec,
+            "cell_deg": window.cell_deg,
+            "separations_m": np.round(window.residuals_m + window.mean_m, 3).tolist(),
+        },
+        "models": rover.feed.recipe.models,
+        "waiting": _waiting(rover),
+    }
+
+
+def _waiting(rover: Rover) -> str | None:
+    """In plain words, why a rover gets no data or not all."""
+    stream = rover.stream
+    if stream.settings.type == "vrs" and not rover.gga:
+        return "waiting for GGA"
+    if not stream.peer:
+        return f"source {stream.name} is not connected"
+    if stream.age_s is None or stream.age_s > _SILENT_S:
+        return f"source {stream.name} is silent"
+    return rover.feed.waits_for(rover)

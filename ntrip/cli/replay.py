@@ -1,0 +1,122 @@
+"""`epochcaster replay`."""
+
+import datetime
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ntrip.protocol.gga import Gga
+    from ntrip.settings.file import Settings
+
+ROVER_HELP = "The rover's latitude and longitude in degrees and its ellipsoidal height in metres."
+DATE_HELP = "The UTC day on which the recording begins. Our own recordings know it."
+RoverOption = Annotated[str | None, typer.Option(metavar="LAT,LON,H", help=ROVER_HELP)]
+DateOption = Annotated[
+    datetime.datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=DATE_HELP)
+]
+
+
+def replay(
+    config: Annotated[Path, typer.Argument(help="The TOML configuration.")],
+    mountpoint: Annotated[str, typer.Option(help="The mountpoint to play the recording through.")],
+    input: Annotated[Path, typer.Option(help="RTCM 3, one of our recordings, or a folder of those.")],
+    output: Annotated[Path, typer.Option(help="Where to write what a rover would receive.")],
+    date: DateOption = None,
+    rover: RoverOption = None,
+    source: Annotated[
+        str | None, typer.Option(help="Which of the mountpoint's sources was recorded.")
+    ] = None,
+) -> None:
+    """Play a recording through a mountpoint, offline, and write what a rover would receive."""
+    import logging
+    from functools import cache
+
+    from ntrip.caster.offline import OfflineRover
+    from ntrip.correction.recipe import Recipe, make_recipe
+    from ntrip.settings.file import blame, load_settings
+    from ntrip.settings.sources import SourceSettings
+    from ntrip.sources.playback import carries_date, files_of, play
+    from transform.catalog import Catalog
+    from transform.errors import TransformError
+    from transform.files import replacing
+
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    settings, files, gga = load_settings(config), files_of(input), parse_rover(rover)
+    if mountpoint not in settings.mountpoints:
+        raise TransformError(
+            f'{config} has no mountpoint "{mountpoint}"; use {", ".join(settings.mountpoints)}'
+        )
+    if output.exists() and any(output.samefile(file) for file in (*files, config)):
+        raise TransformError(f"{output} is also an input; give another --output")
+    own, catalog = settings.mountpoints[mountpoint], Catalog(settings)
+
+    @cache
+    def lookup(name: str) -> tuple[SourceSettings, Recipe]:
+        if name not in own.source:
+            raise TransformError(
+                f'mountpoint {mountpoint} has no source "{name}"; use {", ".join(own.source)}'
+            )
+        with blame(config):
+            return settings.sources[name], make_recipe(settings, mountpoint, name, catalog)
+
+    source = source or _recorded_source(settings, mountpoint, files[0])
+    source_settings, recipe = lookup(source)
+    day = date.date() if date else None if carries_date(files) else source_settings.date
+    if own.transforms and not (day or carries_date(files)):
+        raise TransformError(
+            "RTCM does not say on which day it was recorded; give --date, such as 2021-03-19"
+        )
+    print(f"mountpoint {mountpoint}: {recipe.summary()}", file=sys.stderr)
+    if recipe.models:
+        print(f"models: {recipe.models}", file=sys.stderr)
+    with replacing(output) as file:
+        played = OfflineRover(file.write, lookup, source, gga)
+        played.play(play(files, day))
+        if own.heights and not played.gga and not played.dismissal:
+            if own.height_method == "station":
+                raise TransformError(
+                    f"{own.heights} in the station coordinate depends on the rover; give --rover"
+                )
+            print(f"warning: without --rover there is no 1021 or 1023, so no {own.heights}", file=sys.stderr)
+    framer = played.framer
+    skipped = f"{framer.crc_errors} bad CRCs, {framer.skipped_bytes} bytes skipped"
+    print(f"{framer.frames} frames read, {skipped}", file=sys.stderr)
+    if played.dismissal:
+        raise TransformError(f"the rover was disconnected, and {output} ends there: {played.dismissal}")
+
+
+def parse_rover(text: str | None) -> "Gga | None":
+    from ntrip.protocol.gga import make_gga
+
+    if text is None:
+        return None
+    try:
+        lat_deg, lon_deg, height_m = map(float, text.split(","))
+        if abs(lat_deg) <= 90 and abs(lon_deg) <= 180 and -1000 < height_m < 50_000:
+            return make_gga(lat_deg, lon_deg, height_m)
+    except ValueError:
+        pass
+    raise typer.BadParameter("give degrees and metres, such as 46.877,7.465,947", param_hint="--rover")
+
+
+def _recorded_source(settings: "Settings", mountpoint: str, first: Path) -> str:
+    from ntrip.sources.recording import is_recording, read_header
+    from transform.errors import TransformError
+
+    about = {}
+    if is_recording(first):
+        with first.open("rb") as file:
+            about = read_header(file)
+    names = settings.mountpoints[mountpoint].source
+    name = about["source"] if about.get("source") in names else names[0]
+    if name != about.get("source") and len(names) > 1:
+        raise TransformError(f"say with --source which source was recorded: {', '.join(names)}")
+    for key in ("frame", "epoch"):
+        recorded, configured = about.get(key), getattr(settings.sources[name], key)
+        if recorded and configured and str(recorded).upper() != str(configured).upper():
+            problem = f"{first} was recorded with {key} {recorded}, but source {name} has {configured}"
+            raise TransformError(f"{problem}; correct that, or insist with --source {name}")
+    return str(name)

@@ -1,0 +1,26 @@
+"""`epochcaster serve`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class LogFormat(StrEnum):
+    PLAIN = "plain"
+    JSON = "json"
+
+
+def serve(
+    config: Annotated[Path, typer.Argument(help="The TOML configuration.")],
+    log_format: LogFormat = LogFormat.PLAIN,
+    log_level: Annotated[str, typer.Option(help="debug, info, warning or error.")] = "info",
+) -> None:
+    """Run the caster. SIGHUP reloads its configuration, and SIGTERM stops it."""
+    from ntrip import service
+    from ntrip.caster.blueprint import load_blueprint
+    from ntrip.caster.logs import start_logging
+
+    with start_logging("json" if log_format is LogFormat.JSON else "plain", log_level):
+        service.run(service.serve(load_blueprint(config), config))
