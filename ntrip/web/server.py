@@ -18,7 +18,9 @@ log = logging.getLogger(__name__)
 class WebServer:
     """An asynchronous context manager; `address` is where it listens."""
 
-    def __init__(self, caster: Caster, reload: Callable[[], Awaitable[str | None]]) -> None:
+    def __init__(
+        self, caster: Caster, reload: Callable[[], Awaitable[str | None]], cluster: object = None
+    ) -> None:
         assert caster.settings.web
         self.address = caster.settings.web.listen
         app = web.Application()
