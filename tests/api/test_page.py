@@ -18,7 +18,7 @@ async def cell(page, column, row=0):
 async def test_typing_points_on_a_phone(bare_service):
     async with browser_page(PHONE) as page:
         await page.goto(f"http://127.0.0.1:{bare_service.port}/")
-        await page.get_by_role("button", name="Try an example").click()
+        await page.get_by_role("button", name="Example").click()
         query = {"easting": 2759640, "northing": 1191000, "height": 595.25, "from_epoch": 2020}
         assert await cell(page, "notation", 1) == bare_service.get("epoch", query).json["notation"]
         assert await page.is_visible("#provisional")

@@ -135,6 +135,20 @@ def test_each_row_has_its_own_epoch():
     assert convert(text, "ITRF2020", from_epoch=2010.0)[2]["X"] == year["X"]
 
 
+def test_dates_under_an_unknown_name_are_pointed_out():
+    stream = in_memory(f"E,N,H,Aufnahme\n{POINT},19.03.2021".encode())
+    [note] = PointFile(stream, "points", Job(Transformer("LV95", "CHTRS95"))).notes()
+    assert '"Aufnahme" is not used' in note
+
+
+def test_the_day_of_a_survey_does_not_move_a_static_height(grids):
+    text = "E,N,H,{}\n2776668.590,1265372.250,1042.624,19.03.2021"
+    [dated], [asked] = (convert(text.format(name), "LV95+LN02", "LV95+LHN95") for name in ("Datum", "epoch"))
+    assert float(dated["H"]) == pytest.approx(1042.528, abs=0.001)  # swisstopo's Pfaender
+    assert "swiss" not in dated["model"]
+    assert "swiss" in asked["model"]
+
+
 def test_a_row_that_needs_no_model_may_lie_outside_it():
     still, moved = convert(
         "lat,lon,h,epoch\n60,25,9,2020\n60,25,9,2010", "ETRF2000", "ETRF2000", to_epoch=2020.0

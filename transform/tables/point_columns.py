@@ -49,8 +49,12 @@ class PointColumns:
                 raise ColumnsError(f"columns: give one for any of {', '.join(roles)}, like {roles[0]}=Ost")
         self.names = {role: self._usual_names(role) for role in (*roles, "date", "notation")}
         self.optional = {"epoch", "date", "notation"}
+        # LV95 with LN02 or LHN95 is static: the day of the survey says nothing about such a height.
+        static = source.kind == "plane" and source.heights and not source.heights.model
+        if static or "epoch" in self._chosen:
+            del self.names["date"]
         if "epoch" in self._chosen:
-            del self.names["epoch"], self.names["date"]
+            del self.names["epoch"]
             self.optional.remove("epoch")
         self._numbers = {role: int(one) - 1 for role, one in self._chosen.items() if one.isdecimal()}
         self.names |= {role: [one] for role, one in self._chosen.items() if one and not one.isdecimal()}
@@ -92,7 +96,7 @@ class PointColumns:
         if len(set(places.values())) < len(places):
             raise ValueError("one column is given two meanings; number all three coordinates")
         for place in range(max(places.values()) + 1, len(columns)) if "epoch" not in self._chosen else ():
-            if _mostly(columns[place], _is_epoch):
+            if _mostly(columns[place], is_epoch):
                 raise ValueError(f"column {place + 1} may or may not hold epochs; {remedy},epoch")
         return places
 
@@ -159,7 +163,7 @@ def _size(cell: str) -> float:
         return 0.0
 
 
-def _is_epoch(cell: str) -> bool:
+def is_epoch(cell: str) -> bool:
     try:
         parse_epoch(cell)
     except TransformError:

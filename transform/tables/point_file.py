@@ -15,7 +15,7 @@ from transform.errors import TransformError
 from transform.notation import parse_height
 from transform.tables.batch import Job, Results
 from transform.tables.cells import parse_angle, parse_number, plain, quoted
-from transform.tables.point_columns import WITH_UNIT, PointColumns, other_heights
+from transform.tables.point_columns import WITH_UNIT, PointColumns, is_epoch, other_heights
 from transform.tables.table import Problems, Table, TableReader
 
 _PIECE_ROWS = 8192
@@ -59,6 +59,16 @@ class PointFile:
         if self._epoch_role:
             column = Table(self._reader.path, self.layout).column(self._epoch_role)
             notes.append(f"Each row's epoch is taken from {column}, where that is filled in.")
+        elif self.job.from_epoch is None:
+            for place, header in enumerate(self.layout.headers):
+                cells = [row[place] for row in self.layout.sample if place < len(row)]
+                if (
+                    header
+                    and place not in self.layout.places.values()
+                    and cells
+                    and all(map(is_epoch, cells))
+                ):
+                    notes.append(f'Column {quoted(header)} is not used; if it holds epochs, name it "epoch".')
         return notes
 
     def __iter__(self) -> Iterator[tuple[Table, Floats, Results]]:

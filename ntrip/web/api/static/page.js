@@ -104,7 +104,7 @@ function describeSystems() {
   byId("columns").textContent = source.columns.join(", ");
   byId("points").placeholder = source.name.startsWith("LV95") || source.kind !== "plane" ? HINTS[source.kind] : "";
   byId("from_epoch").placeholder = year(source) ?? "needed";
-  byId("to_epoch").placeholder = year(target) ?? "as measured";
+  byId("to_epoch").placeholder = year(target) ?? "unchanged";
 }
 
 function chooseUsualSystems() {
