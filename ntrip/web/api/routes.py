@@ -84,6 +84,9 @@ class _Service:
     def _task(self, operation: str, request: web.Request) -> Task:
         if (definitions := self._definitions()) is not self._current:
             self._current, self._generation = definitions, self._generation + 1
+        # The object may be a whole configuration, whose passwords are none of a worker's business.
+        tables = {name: getattr(definitions, name) for name in Definitions.model_fields}
+        definitions = Definitions.model_construct(**tables)
         content_type, accept = (request.headers.get(name, "") for name in ("Content-Type", "Accept"))
         query = [(str(key), value) for key, value in request.query.items()]
         return Task(operation, query, content_type, accept, definitions, self._generation)
