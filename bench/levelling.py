@@ -19,7 +19,7 @@ from ntrip.cli.model.adjust import adjust
 from tests.levelling.simulated import simulate
 
 # Junctions along a side, and sections in a line. A mesh of nothing but junctions is the hardest case.
-SHAPES = {"lines of 11 sections": ((10, 11), (32, 11)), "full mesh": ((45, 1), (142, 1))}
+SHAPES = {"lines of 12 sections": ((10, 12), (31, 12)), "full mesh": ((45, 1), (142, 1))}
 ROUNDS = 3
 LIMIT = 20
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pyproj
 
-from transform.geotiff import write_height_grid
+from transform.geotiff import write_height_grid, write_velocity_grid
 
 NOISE_M = 0.003
 
@@ -40,3 +40,11 @@ def survey(geoid, controls=80, checks=20):
 def write(path, rows, header="point,lat,lon,h,H,role"):
     path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]) + "\n")
     return path
+
+
+def rising(folder):
+    """A kinematic model in which everything rises by 2 mm a year."""
+    speeds = {"east_velocity": 0, "north_velocity": 0, "up_velocity": 2}
+    bands = {band: np.full((2, 2), speed) for band, speed in speeds.items()}
+    write_velocity_grid(folder / "rising.tif", 6, 48, 3, 2, bands, {"frame": "CHTRS95"})
+    return folder / "rising.tif"

@@ -8,9 +8,9 @@ import pytest
 from typer.testing import CliRunner
 
 from ntrip.cli.model import app
-from tests.surface.canton import NOISE_M, below_by_proj, bump_m, plane_geoid, survey, write
+from tests.surface.canton import NOISE_M, below_by_proj, bump_m, plane_geoid, rising, survey, write
 from transform import Catalog, OutsideAreaError, Transformer
-from transform.geotiff import read_grid, write_velocity_grid
+from transform.geotiff import read_grid
 
 
 @pytest.fixture
@@ -123,13 +123,10 @@ def test_the_same_points_in_other_forms_give_the_same_surface(tmp_path, points, 
 def test_gnss_heights_are_carried_to_the_epoch_of_the_levelled_ones(tmp_path, points, fit):
     fit(points)
     expected = errors(tmp_path, "check", "base_error_mm")
-    speeds = {"east_velocity": 0, "north_velocity": 0, "up_velocity": 2}
-    bands = {band: np.full((2, 2), speed) for band, speed in speeds.items()}
-    write_velocity_grid(tmp_path / "rising.tif", 6, 48, 3, 2, bands, {"frame": "CHTRS95"})
     for years, row in enumerate(points):
         row[3] += 0.002 * years
         row.append(1993 + years)
-    told = fit(points, "--model", tmp_path / "rising.tif", header="point,lat,lon,h,H,role,epoch")
+    told = fit(points, "--model", rising(tmp_path), header="point,lat,lon,h,H,role,epoch")
     assert "at 1993.0 to 2092.0, levelled heights at 1993.0; carried by rising" in told
     assert errors(tmp_path, "check", "base_error_mm") == pytest.approx(expected, abs=0.11)
 

@@ -32,7 +32,7 @@ def adjust(
     ] = 5.0,
     loops: Annotated[Path | None, Option(help="A CSV to write the loop closures to.")] = None,
     residuals: Annotated[Path | None, Option(help="A CSV to write each section's residual to.")] = None,
-    encoding: Annotated[str | None, Option(help="Of the tables, if not Unicode: such as cp1252.")] = None,
+    encoding: Annotated[str | None, Option(help="The tables' encoding, such as cp1250.")] = None,
 ) -> None:
     """Adjust repeated levelling to geopotential numbers, normal heights and velocities."""
     from transform.epochs import parse_epoch

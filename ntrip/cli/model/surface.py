@@ -45,7 +45,7 @@ def surface(
     name: Annotated[str | None, Option(help="The surface's name. Default: that of the output.")] = None,
     version: Annotated[str, Option(help="The surface's version.")] = "1",
     final: Annotated[bool, Option("--final", help="Do not call the surface provisional.")] = False,
-    encoding: Annotated[str | None, Option(help="Of the tables, if not Unicode: such as cp1252.")] = None,
+    encoding: Annotated[str | None, Option(help="The tables' encoding, such as cp1250.")] = None,
 ) -> None:
     """Fit a residual surface, on top of a height system, to points with GNSS and levelled heights."""
     from transform.epochs import parse_epoch
