@@ -1,10 +1,11 @@
 """The `epochcaster` command."""
 
+import io
 import sys
 
 import typer
 
-from ntrip.cli import check, data, journal, model, replay, serve, transform, user
+from ntrip.cli import check, data, demo, inspect, journal, model, replay, serve, transform, user
 
 app = typer.Typer(
     help="An NTRIP caster that serves reference-epoch coordinates and national heights.",
@@ -13,9 +14,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo.demo)
 app.command()(serve.serve)
 app.command()(check.check)
 app.command()(replay.replay)
+app.command()(inspect.inspect)
 app.command()(transform.transform)
 app.add_typer(data.app, name="data")
 app.add_typer(model.app, name="model")
@@ -24,6 +27,10 @@ app.add_typer(journal.app, name="journal")
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a name that the locale lacks is no reason to crash
     try:
         app()
     except (ValueError, OSError) as error:

@@ -25,16 +25,14 @@ async def _session(settings: RelaySettings, context: ssl.SSLContext | None, stre
     url = replace(settings.url, login=settings.login)
     gga = make_gga(*settings.gga) if settings.gga else None
     loop = asyncio.get_running_loop()
-    async with open_upstream(url, settings.version, context, settings.timeout_s, gga) as upstream:
+    async with (
+        open_upstream(url, settings.version, context, settings.timeout_s, gga) as upstream,
+        upstream.repeating(gga),
+    ):
         stream.open(str(url))
-        repeating = asyncio.create_task(upstream.repeat(gga)) if gga else None
-        try:
-            wanted_s = loop.time()
-            while not settings.on_demand or loop.time() - wanted_s < LINGER_S:
-                stream.receive(await upstream.read(settings.timeout_s))
-                if stream.wanted.is_set():
-                    wanted_s = loop.time()
-        finally:
-            if repeating:
-                repeating.cancel()
+        wanted_s = loop.time()
+        while not settings.on_demand or loop.time() - wanted_s < LINGER_S:
+            stream.receive(await upstream.read(settings.timeout_s))
+            if stream.wanted.is_set():
+                wanted_s = loop.time()
     stream.close("no rover needs it", expected=True)

@@ -46,11 +46,20 @@ class Upstream:
         if not self._writer.is_closing() and not self._writer.transport.get_write_buffer_size():
             self._writer.write(gga.sentence)
 
-    async def repeat(self, gga: Gga) -> None:
+    @asynccontextmanager
+    async def repeating(self, gga: Gga | None) -> AsyncIterator[None]:
         """Networks drop a rover that they have not heard from."""
-        while True:
-            self.send(gga)
-            await asyncio.sleep(GGA_REPEAT_S)
+
+        async def repeat() -> None:
+            while gga:
+                self.send(gga)
+                await asyncio.sleep(GGA_REPEAT_S)
+
+        task = asyncio.create_task(repeat())
+        try:
+            yield
+        finally:
+            task.cancel()
 
 
 @asynccontextmanager

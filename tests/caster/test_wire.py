@@ -1,4 +1,4 @@
-"""NTRIP as real clients speak it, over real sockets. Each `test_report_*` is a failure that users have reported."""
+"""NTRIP as real clients speak it, over real sockets. Each numbered report is a failure seen in the field."""
 
 import asyncio
 import logging
@@ -104,7 +104,7 @@ async def test_report_7_a_rover_uploads_all_its_nmea(door):
     others = rtcm.nmea("GPGSV,3,1,12,23,86,270,40,13,70,270,40") + b"\xb5\x62\x01\x07$\xff"
     rover.send(others * 2000 + rtcm.gga(*ALPS) + others * 10)
     grid = rtcm.decode((await rover.until_count(1023))[0])
-    assert grid.DF192 == pytest.approx(ALPS[0] * 3600, abs=7.5)
+    assert pytest.approx(ALPS[0] * 3600, abs=7.5) == grid.DF192
 
 
 @pytest.mark.parametrize("agent", ["User-Agent: QField/3.0\r\n", ""])

@@ -45,8 +45,8 @@ def _helmert(frames, lat, lon, height):
     if source == target and not any(shift):
         return lat, lon, height
     pipeline = (
-        f"+proj=pipeline +step +proj=cart {source} +step +proj=helmert +x={shift[0]} +y={shift[1]} +z={shift[2]}"
-        f" +step +inv +proj=cart {target}"
+        f"+proj=pipeline +step +proj=cart {source}"
+        f" +step +proj=helmert +x={shift[0]} +y={shift[1]} +z={shift[2]} +step +inv +proj=cart {target}"
     )
     lon, lat, height = Transformer.from_pipeline(pipeline).transform(lon, lat, height)
     return lat, lon, height

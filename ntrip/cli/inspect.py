@@ -1,0 +1,103 @@
+"""`epochcaster inspect`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ntrip.cli.replay import RoverOption, parse_rover
+
+_TIMEOUT_S = 10.0
+
+Take = Callable[[float, bytes], None]
+
+
+def inspect(
+    stream: Annotated[str, typer.Argument(metavar="FILE|ntrip://[USER:PASSWORD@]HOST:PORT/MOUNTPOINT")],
+    seconds: Annotated[float, typer.Option(min=0, help="How long to listen to a mountpoint.")] = 12,
+    rover: RoverOption = None,
+    ca_file: Annotated[Path | None, typer.Option(help="A certificate to trust for ntrips://.")] = None,
+    sent: Annotated[bool, typer.Option("--sent", help="Of a rover's recording: what it was sent.")] = False,
+    output: Annotated[
+        Path | None, typer.Option(help="Also save the stream's bytes in this new file.")
+    ] = None,
+) -> None:
+    """Say what a file or a live mountpoint holds: messages, rates, stations, frames and heights.
+
+    The password may also be in EPOCHCASTER_PASSWORD.
+    """
+    from contextlib import nullcontext
+
+    from ntrip.sources.inspection import Inspection
+    from transform.errors import TransformError
+    from transform.files import replacing
+
+    if output and output.is_file():
+        raise TransformError(f"{output} exists; give a new file")
+    is_live = "://" in stream
+    inspection = Inspection(is_live)
+    with replacing(output) if output else nullcontext() as file:
+
+        def take(at_s: float, data: bytes) -> None:
+            inspection.feed(at_s, data)
+            if file:
+                file.write(data)
+
+        if is_live:
+            _listen(stream, seconds, rover, ca_file, take)
+        else:
+            _read(Path(stream), sent, take)
+    print(*inspection.report(), sep="\n")
+    if not inspection.framer.frames:
+        raise TransformError(
+            "no RTCM 3 was found" + "; the mountpoint may need --rover" * (is_live and not rover)
+        )
+
+
+def _read(path: Path, sent: bool, take: Take) -> None:
+    from ntrip.sources.playback import files_of, play
+    from ntrip.sources.recording import Kind
+
+    for at_s, kind, data in play(files_of(path), None):
+        if kind is (Kind.SENT if sent else Kind.SOURCE):
+            take(at_s, data)
+
+
+def _listen(address: str, seconds: float, rover: str | None, ca_file: Path | None, take: Take) -> None:
+    import asyncio
+    import os
+    import time
+    from contextlib import suppress
+    from dataclasses import replace
+
+    from ntrip.protocol.client import Refused, StreamUrl
+    from ntrip.sources.pull import SourceEnded, in_words
+    from ntrip.sources.upstream import client_context, open_upstream
+    from transform.errors import TransformError
+
+    try:
+        url = StreamUrl.parse(address)
+    except ValueError as error:
+        raise TransformError(f"the address {error}") from None
+    if url.login and not url.login[1]:
+        url = replace(url, login=(url.login[0], os.environ.get("EPOCHCASTER_PASSWORD", "")))
+    gga, context = parse_rover(rover), client_context(url, ca_file)
+
+    async def listen() -> None:
+        async with open_upstream(url, 2, context, _TIMEOUT_S, gga) as upstream, upstream.repeating(gga):
+            end_s = time.monotonic() + seconds
+            try:
+                while True:
+                    data = await upstream.read(end_s - time.monotonic())
+                    take(time.monotonic(), data)
+            except TimeoutError:
+                pass
+            except (SourceEnded, OSError) as error:
+                print(f"The stream ended early: {in_words(error, _TIMEOUT_S)}")
+
+    try:
+        with suppress(KeyboardInterrupt):
+            asyncio.run(listen())
+    except (OSError, Refused, SourceEnded) as error:
+        raise TransformError(f"{url}: {in_words(error, _TIMEOUT_S)}") from None
