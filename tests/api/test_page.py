@@ -1,8 +1,11 @@
 import csv
+import re
+import subprocess
 
 import pytest
 
 from tests.support.browser import PHONE, browser_page
+from tests.support.command import EPOCHCASTER
 
 DROP = """text => {
     const dataTransfer = new DataTransfer();
@@ -11,13 +14,24 @@ DROP = """text => {
 }"""
 
 
+@pytest.fixture
+def demo_url():
+    """The page of a running `epochcaster demo`, which has no grids."""
+    command = [*EPOCHCASTER, "demo", "--port", "0", "--web-port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            yield next(url[0] for line in demo.stdout if (url := re.search(r"http://\S+/$", line)))
+        finally:
+            demo.terminate()
+
+
 async def cell(page, column, row=0):
     return await page.locator(f'td[data-label="{column}"]').nth(row).inner_text()
 
 
-async def test_typing_points_on_a_phone(bare_service):
+async def test_typing_points_on_a_phone(demo_url, bare_service):
     async with browser_page(PHONE) as page:
-        await page.goto(f"http://127.0.0.1:{bare_service.port}/")
+        await page.goto(demo_url)
         await page.get_by_role("button", name="Example").click()
         query = {"easting": 2759640, "northing": 1191000, "height": 595.25, "from_epoch": 2020}
         assert await cell(page, "notation", 1) == bare_service.get("epoch", query).json["notation"]
