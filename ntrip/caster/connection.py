@@ -12,6 +12,7 @@ from typing import Any, Protocol, cast
 from ntrip.protocol import reply
 from ntrip.protocol.request import BadRequest, Request, parse_request
 from ntrip.settings.caster import LimitSettings
+from ntrip.settings.values import NAME
 
 log = logging.getLogger(__name__)
 
@@ -132,7 +133,11 @@ class Connection(asyncio.Protocol):
 
     def refuse(self, request: Request | None, status: int, reason: str) -> None:
         self._doorway.refusals[status] += 1
-        what = f" /{request.mountpoint[:100]}" if request else ""
+        # What stands where the name belongs may be a misplaced password.
+        is_a_name = (
+            request and NAME.fullmatch(request.mountpoint) and (request.method, status) != ("SOURCE", 404)
+        )
+        what = f" /{request.mountpoint}" if request and is_a_name else ""
         log.info("refused %s%s: %s", self.address, what, reason)
         self.finish(reply.refusal(request, status, reason))
 

@@ -1,7 +1,6 @@
 """A recording through a mountpoint with no socket and no clock: the same input gives the same bytes."""
 
 import logging
-import math
 from collections.abc import Callable, Iterable
 
 from ntrip.correction.feed import Feed
@@ -73,7 +72,7 @@ class OfflineRover(Recipient):
     def _connect(self) -> Feed:
         self._settings, recipe = self._lookup(self._source)
         self._guard, self._tracker = StationGuard(self._source, self._settings), EpochTracker()
-        self._feed = make_feed(recipe, lambda: self._moment, patience_s=math.inf)
+        self._feed = make_feed(recipe, lambda: self._moment, is_live=False)
         self._feed.join(self)
         return self._feed
 

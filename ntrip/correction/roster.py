@@ -8,7 +8,7 @@ from ntrip.correction.allotment import HEIGHTS, Allotment
 from ntrip.correction.assessment import Assessment, assess
 from ntrip.correction.plan import year_of
 from ntrip.correction.recipe import Recipe
-from ntrip.correction.recipient import Recipient
+from ntrip.correction.recipient import Moment, Recipient
 from ntrip.correction.stations import CarriedStation, minus, plus
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.fields import FieldError
@@ -24,9 +24,12 @@ Group = dict[Recipient, Allotment]
 
 
 class Roster:
-    def __init__(self, recipe: Recipe, observed_s: float, dismiss: Callable[[Recipient, str], None]) -> None:
+    def __init__(
+        self, recipe: Recipe, clock: Callable[[], Moment], dismiss: Callable[[Recipient, str], None]
+    ) -> None:
         assert recipe.plan
         self._recipe, self._plan, self._dismiss = recipe, recipe.plan, dismiss
+        self._clock = clock
         self.ready: Group = {}
         """Rovers that have the current station coordinate; all others are `waiting`."""
         self.waiting: Group = {}
@@ -34,14 +37,16 @@ class Roster:
         """Their position has yet to be acted on."""
         self.changing: Group = {}
         """They get something new once the epoch under way has ended."""
+        self.newcomers: dict[Recipient, float] = {}
+        """When each got its first coordinate, until it has been sent everything a second time."""
 
         self.stations: dict[int, CarriedStation] = {}
         self.station: CarriedStation | None = None
         """The newest 1005 or 1006, which may be left over from the source's last connection."""
         self.has_station = False
 
-        self.observed_s = observed_s
-        self.now = year_of(observed_s)
+        self.observed_s = clock().observed_s
+        self.now = year_of(self.observed_s)
         self.notices = recipe.frame_notices(self.now)
 
     def add(self, recipient: Recipient) -> None:
@@ -55,7 +60,7 @@ class Roster:
             self._hand_over(recipient)
 
     def remove(self, recipient: Recipient) -> None:
-        for group in (self.ready, self.waiting, self.unsettled, self.changing):
+        for group in (self.ready, self.waiting, self.unsettled, self.changing, self.newcomers):
             group.pop(recipient, None)
 
     def usable_gga(self, recipient: Recipient) -> Gga | None:
@@ -85,6 +90,15 @@ class Roster:
         for recipient in list(self.changing):
             self._hand_over(recipient)
 
+    def has_newcomers(self, since_s: float) -> bool:
+        return next(iter(self.newcomers.values()), math.inf) <= since_s
+
+    def repeat_for_newcomers(self, since_s: float) -> None:
+        """Some clients throw away what comes with the reply's header, or right after it."""
+        for recipient in [recipient for recipient, began_s in self.newcomers.items() if began_s <= since_s]:
+            del self.newcomers[recipient]
+            self._send_all(recipient, self.ready[recipient])
+
     def take_station(self, frame: bytes) -> None:
         """Send every rover its version of a new station message. Raises TransformError if there is none."""
         carried, before = CarriedStation(frame, self._plan, self.now), self.station
@@ -106,6 +120,7 @@ class Roster:
         self.has_station = False
         self.waiting |= self.ready
         self.ready.clear()
+        self.newcomers.clear()
 
     def advance(self, observed_s: float) -> None:
         """Move on to another epoch of observation. Raises TransformError if the models do not reach it."""
@@ -184,9 +199,13 @@ class Roster:
         if recipient in self.waiting:
             self.ready[recipient] = self.waiting.pop(recipient)
             changed = list(allotment.frames)
-            *stations, heights = allotment.frames.values()
-            recipient.send([*stations, self.notices, heights])
+            self.newcomers[recipient] = self._clock().steady_s
+            self._send_all(recipient, allotment)
         elif changed:
             recipient.send([allotment.frames[key] for key in changed])
         if set(changed) - {HEIGHTS}:
             recipient.served()
+
+    def _send_all(self, recipient: Recipient, allotment: Allotment) -> None:
+        *stations, heights = allotment.frames.values()
+        recipient.send([*stations, self.notices, heights])

@@ -1,5 +1,6 @@
 """One source's messages on their way to the rovers of a mountpoint that transforms."""
 
+import math
 from collections.abc import Callable
 
 from ntrip.correction.allotment import HEIGHTS
@@ -18,19 +19,21 @@ from transform.errors import TransformError
 
 _EPOCH_STEP_S = 3600  # the fastest plates move 0.02 mm in this time
 _PATIENCE_S = 3.0
+_NEWCOMER_S = 2.0
 
 
-def make_feed(recipe: Recipe, clock: Callable[[], Moment], patience_s: float = _PATIENCE_S) -> Feed:
-    """Observations wait `patience_s` for the source's first station message before they are dropped."""
-    return TransformingFeed(recipe, clock, patience_s) if recipe.settings.transforms else Feed(recipe, clock)
+def make_feed(recipe: Recipe, clock: Callable[[], Moment], is_live: bool = True) -> Feed:
+    """Unless the feed is live, no data goes stale and none is lost on the way."""
+    return TransformingFeed(recipe, clock, is_live) if recipe.settings.transforms else Feed(recipe, clock)
 
 
 class TransformingFeed(Feed):
-    def __init__(self, recipe: Recipe, clock: Callable[[], Moment], patience_s: float) -> None:
+    def __init__(self, recipe: Recipe, clock: Callable[[], Moment], is_live: bool) -> None:
         super().__init__(recipe, clock)
-        self._repeated_s, observed_s = clock()
-        self._roster = Roster(recipe, observed_s, self.dismiss)
-        self._holdback = Holdback(patience_s)
+        self._repeated_s = clock().steady_s
+        self._roster = Roster(recipe, clock, self.dismiss)
+        self._holdback = Holdback(_PATIENCE_S if is_live else math.inf)
+        self._newcomer_s = _NEWCOMER_S if is_live else math.inf
         self._burst = Burst()
         self._epoch_open = False
         self._problem: str | None = None
@@ -125,6 +128,9 @@ class TransformingFeed(Feed):
             self._roster.hand_over_all()
 
     def _repeat_if_due(self, steady_s: float) -> None:
+        if self._roster.has_newcomers(steady_s - self._newcomer_s):
+            self._flush()
+            self._roster.repeat_for_newcomers(steady_s - self._newcomer_s)
         if steady_s - self._repeated_s >= self.recipe.settings.repeat_s:
             self._repeated_s = steady_s
             self._burst.add(self._roster.notices, needs_station=True)
@@ -164,4 +170,4 @@ class TransformingFeed(Feed):
         self._problem = f"The station coordinate cannot be transformed: {error}"
         for recipient in list(self.recipients):
             self.dismiss(recipient, self._problem)
-        self._roster = Roster(self.recipe, self.clock().observed_s, self.dismiss)
+        self._roster = Roster(self.recipe, self.clock, self.dismiss)

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, SecretStr,
 from transform.settings import beside_the_file
 
 OBSERVATION = "observation"
+NAME = re.compile(r"[A-Za-z0-9_.-]{1,100}")
 
 
 class Address(NamedTuple):
@@ -59,7 +60,7 @@ def _secret(value: Any, info: ValidationInfo) -> SecretStr:
 
 
 def _name(text: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9_.-]{1,100}", text):
+    if not NAME.fullmatch(text):
         raise ValueError('a name has at most 100 letters, digits, "_", "-" and "."')
     return text
 
