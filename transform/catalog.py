@@ -136,6 +136,11 @@ class Catalog:
                 raise TransformError(
                     f"{path}: its base {base.name} is in {base.frame.name}, so it must be too"
                 )
+            if grid.metadata.get("base_sha256", base.sha256) != base.sha256:
+                problem = f"was fitted on another version of {base.name}"
+                raise TransformError(
+                    f'{path}: {problem}; restore that, or run "epochcaster model surface" again'
+                )
             surface = heights.residual_surface(name, grid, base, accuracy_m)
         elif frame := frame or (self.frame("CHTRS95") if settings.quasigeoid else fallback):
             surface = heights.whole_surface(name, grid, frame, accuracy_m)

@@ -60,6 +60,8 @@ def read_settings(path: Path, section: type[S]) -> S:
 
 def check_settings(table: Mapping[str, Any], section: type[S], path: Path) -> S:
     """Check a table that came, or might have come, from the file at `path`."""
+    if "format_version" in section.model_fields and table.get("format_version", 1) != 1:
+        raise SettingsError(f"{path}: format_version: this release reads version 1; upgrade epochcaster")
     try:
         return section.model_validate(table, context={"folder": path.absolute().parent})
     except ValidationError as error:
@@ -98,6 +100,10 @@ def _problems(error: ValidationError, table: Mapping[str, Any]) -> Iterator[str]
         if isinstance(cause, BadKey):
             keys.append(cause.key)
         text = "this key is missing; add it" if missing else str(cause or problem["msg"])
+        if problem["type"].startswith("union_tag"):
+            keys.append(problem["ctx"]["discriminator"].strip("'"))
+            kinds = problem["ctx"].get("expected_tags", "").replace("'", '"')
+            text = f"should be one of {kinds}" if kinds else 'this key is missing; add it, such as "push"'
         yield f"{'.'.join(keys)}: {text.replace('Input should', 'should')}"
 
 

@@ -7,7 +7,7 @@ from pyrtcm import RTCMMessage, calc_crc24q
 ZIMMERWALD = (4331291.084, 567554.849, 4633127.032)
 STATIONS = (1005, 1006, 1032)
 
-_TO_ECEF = Transformer.from_crs(4979, 4978)
+_TO_ECEF = Transformer.from_crs(4937, 4936)
 
 
 def ecef(lat, lon, height):

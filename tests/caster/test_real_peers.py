@@ -1,0 +1,114 @@
+"""Other people's programs as base and rovers."""
+
+import asyncio
+import os
+import socket
+import sys
+from contextlib import asynccontextmanager, suppress
+
+import pytest
+
+from tests.support import rtcm
+from tests.support.live import SWISS, serving, until
+from tests.support.needs import program, shared
+
+PYGNSSUTILS = """
+import sys
+from pygnssutils import GNSSNTRIPClient
+from queue import Queue
+received = Queue()
+with open(sys.argv[3], "wb", buffering=0) as output, GNSSNTRIPClient() as client:
+    client.run(server="127.0.0.1", port=int(sys.argv[1]), mountpoint="MOVED", version=sys.argv[2],
+               output=received, ggamode=1, ggainterval=10, reflat=45.1, reflon=7.7, refalt=250, refsep=47)
+    while True:
+        output.write(received.get()[0] or b"")
+"""
+MOVED = '[mountpoints.MOVED]\nsource = "ZIMM"\npublic = true\nheights = "NAVIGATION"\n'
+
+
+@asynccontextmanager
+async def started(*command, **options):
+    quiet = {"stdout": asyncio.subprocess.DEVNULL, "stderr": asyncio.subprocess.DEVNULL}
+    process = await asyncio.create_subprocess_exec(*map(str, command), **(quiet | options))
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()
+        await process.wait()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@pytest.fixture
+def turin():
+    return rtcm.split(shared("rtcm/ublox-zed-f9r.log").read_bytes())
+
+
+@pytest.fixture
+async def caster(tmp_path):
+    """With str2str as its base; `push` goes to that program's standard input."""
+    async with serving(tmp_path, SWISS + MOVED) as door:
+        url = f"ntrips://:secret@127.0.0.1:{door.port}/ZIMM"
+        async with started(program("str2str"), "-out", url, stdin=asyncio.subprocess.PIPE) as base:
+
+            def is_connected():
+                base.stdin.write(rtcm.frame((4001, 12)))  # it connects only when it has data
+                return "source ZIMM connected" in door.log()
+
+            await until(is_connected, "str2str to log in")
+            door.push = base.stdin.write
+            yield door
+
+
+async def assert_receives(caster, turin, output):
+    await until(lambda: " is at " in caster.log(), "the rover's GGA")
+    filler = rtcm.frame((4001, 12), size=500)
+
+    def has_arrived(frame):
+        caster.push(filler)  # pygnssutils skips its first two reads, and files are written in blocks
+        return output.exists() and frame in output.read_bytes()
+
+    await until(lambda: has_arrived(filler), "the first frame")
+    caster.push(b"".join(turin))
+    await until(lambda: has_arrived(turin[-1]), "the last frame")
+    frames = rtcm.split(output.read_bytes())
+    kept = [frame for frame in turin if rtcm.number(frame) != 1006]
+    assert [frame for frame in frames if frame in turin] == kept
+    assert (len(rtcm.only(frames, 1006)), bool(rtcm.only(frames, 1023))) == (6, True)
+
+
+async def test_str2str_receives(caster, turin, tmp_path):
+    output, url = tmp_path / "out", f"ntrip://127.0.0.1:{caster.port}/MOVED"
+    async with started(program("str2str"), "-in", url, "-p", 45.1, 7.7, 300, "-n", 1000, "-out", output):
+        await assert_receives(caster, turin, output)
+
+
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+async def test_pygnssutils_receives(caster, turin, tmp_path, version):
+    output = tmp_path / "out"
+    async with started(sys.executable, "-c", PYGNSSUTILS, caster.port, version, output):
+        await assert_receives(caster, turin, output)
+    assert f"NTRIP {version[0]}," in caster.log()
+
+
+async def test_gpsd_receives(caster, turin):
+    port, url = free_port(), f"ntrip://127.0.0.1:{caster.port}/FIXED"
+    own_memory = os.environ | {"GPSD_SHM_KEY": hex(0x47500000 + port)}
+    async with started(program("gpsd"), "-N", "-n", "-S", port, url, env=own_memory):
+        await until(lambda: "on FIXED connected" in caster.log(), "gpsd to read the table and connect")
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        writer.write(b'?WATCH={"enable":true,"json":true}\n')
+        await reader.readuntil(b'"class":"WATCH"')
+        caster.push(b"".join(turin))
+        async with asyncio.timeout(20):
+            while b'"type":1006' not in (line := await reader.readline()):
+                assert line
+        writer.close()
+    rover = await caster.rover("FIXED")
+    (station,) = set(await rover.until_count(1006))
+    assert station not in turin
+    assert b'"x":%.4f' % rtcm.position(station)[0] in line

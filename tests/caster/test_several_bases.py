@@ -1,0 +1,107 @@
+"""A mountpoint over several bases whose coordinates are in different frames and epochs."""
+
+import numpy as np
+import pytest
+from pyproj import Transformer
+
+from tests.support import rtcm
+from tests.support.feeds import enu, simulated_model
+from tests.support.live import running, until
+from tests.support.rtcm import epoch, observations
+
+
+def velocity(lat, lon):
+    return 3 + (lon - 7), -2 + (lat - 47), 0.5 + 3 * (47 - lat)
+
+
+TWO_BASES = """
+[sources.A]
+type = "push"
+password = "secret"
+frame = "ETRF2000"
+epoch = 2005.0
+date = 2026-01-01
+[sources.B]
+type = "push"
+password = "secret"
+frame = "ITRF2020"
+epoch = "observation"
+date = 2026-01-01
+[mountpoints.M]
+source = ["A", "B"]
+public = true
+frame = "ETRF2000"
+epoch = 1993.0
+model = "simulated"
+"""
+PLACES = {"A": (46.5, 7.0, 600), "B": (46.5, 7.4, 900)}
+TO_ITRF = Transformer.from_crs(7930, 9988)
+
+
+def etrf2000(place, year):
+    """Where a point that is at `place` in 2026 was in another year."""
+    return rtcm.ecef(*place) + np.array(velocity(*place[:2])) @ enu(*place[:2]) * (year - 2026) / 1000
+
+
+def base_epoch(name, second):
+    xyz = (
+        etrf2000(PLACES["A"], 2005)
+        if name == "A"
+        else TO_ITRF.transform(*rtcm.ecef(*PLACES["B"]), 2026.0)[:3]
+    )
+    return epoch(second, xyz, ord(name))
+
+
+def result(frames, place):
+    """The broadcast station plus today's baseline, in the frame that the base observes in."""
+    message = rtcm.only(frames, 1005)[-1]
+    name = chr(rtcm.decode(message).DF003)
+    ends = [rtcm.ecef(*one) for one in (place, PLACES[name])]
+    ends = [TO_ITRF.transform(*end, 2026.0)[:3] for end in ends] if name == "B" else ends
+    return name, rtcm.position(message) + np.subtract(*ends)
+
+
+async def test_report_19_nearest_base_with_hysteresis_and_a_continuous_result(tmp_path):
+    model = simulated_model(tmp_path / "v.tif", velocity, frame="ETRF2000")
+    async with running(tmp_path, f'{TWO_BASES}select = "nearest"\ntolerance_mm = 0.1\n{model}') as door:
+        bases = {name: await door.base(name) for name in "AB"}
+        rover = await door.rover("M")
+        (session,) = door.caster.sessions.rovers.values()
+        # The middle is at 7.2 degrees east, and 2 km of hysteresis are 0.013 degrees from there.
+        for second, (lon, expected) in enumerate(
+            [(7.1, "A"), (7.21, "A"), (7.22, "B"), (7.19, "B"), (7.18, "A")]
+        ):
+            place = (46.5, lon, 700)
+            rover.send(rtcm.gga(*place))
+            await until(lambda lon=lon: session.gga and abs(session.gga.lon_deg - lon) < 1e-6)
+            for name, base in bases.items():
+                base.send(base_epoch(name, second))
+            await rover.until_frame(observations(second, 1094, station_id=ord(expected)))
+            name, position = result(rover.frames, place)
+            assert name == expected
+            assert position == pytest.approx(etrf2000(place, 1993), abs=0.0005)
+    current = None
+    for message in map(rtcm.decode, rtcm.only(rover.frames, 1005, 1074, 1094)):
+        current = message.DF003 if message.identity == "1005" else current
+        assert current == message.DF003
+
+
+@pytest.mark.parametrize("failure", ["killed", "silent"])
+async def test_failover(tmp_path, failure):
+    model, place = simulated_model(tmp_path / "v.tif", velocity, frame="ETRF2000"), (46.6, 7.1, 700)
+    async with running(
+        tmp_path, f"{TWO_BASES}failover_s = {1 if failure == 'silent' else 100}\n{model}"
+    ) as door:
+        rover, first, second = (
+            await door.rover("M", rtcm.gga(*place)),
+            await door.base("A"),
+            await door.base("B"),
+        )
+        first.send(base_epoch("A", 1))
+        _, before = result(await rover.until_count(1005), place)
+        if failure == "killed":
+            first.writer.transport.abort()
+        (session,) = door.caster.sessions.rovers.values()
+        await until(lambda: second.send(base_epoch("B", 2)) or session.stream.name == "B")
+        name, after = result(await rover.until_count(1005, 2), place)
+        assert (name, after) == ("B", pytest.approx(before, abs=0.0005))

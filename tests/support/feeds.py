@@ -1,0 +1,103 @@
+"""A mountpoint and its rovers in memory, with a clock that the test sets."""
+
+import tomllib
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from ntrip.correction.recipe import make_recipe
+from ntrip.correction.recipient import Moment, Recipient
+from ntrip.correction.transforming import make_feed
+from ntrip.protocol.gga import GgaReader
+from ntrip.rtcm.epochs import EpochTracker
+from ntrip.rtcm.framing import Framer
+from ntrip.settings.file import Settings
+from tests.support import rtcm
+from transform.catalog import Catalog
+from transform.geotiff import write_velocity_grid
+from transform.settings import check_settings
+
+YEAR = 2026.0
+
+
+def unix_s(year):
+    start, end = (datetime(int(year) + n, 1, 1, tzinfo=UTC).timestamp() for n in (0, 1))
+    return start + year % 1 * (end - start)
+
+
+def simulated_model(path, velocity, lat=46.9, lon=7.5, frame="CHTRS95"):
+    """A grid 2 degrees each way from a place, of `velocity(lat, lon)` in mm/yr; gives its TOML."""
+    lats, lons = np.meshgrid(lat + np.linspace(2, -2, 41), lon + np.linspace(-2, 2, 41), indexing="ij")
+    values = (np.broadcast_to(part, lats.shape).astype(float) for part in velocity(lats, lons))
+    bands = dict(zip(("east_velocity", "north_velocity", "up_velocity"), values, strict=True))
+    write_velocity_grid(path, lon - 2, lat + 2, 0.1, 0.1, bands, {})
+    return f'[models.simulated]\npath = "{path}"\nframe = "{frame}"\n'
+
+
+def enu(lat, lon):
+    """Rows: the unit vectors east, north and up."""
+    (sin_lat, sin_lon), (cos_lat, cos_lon) = np.sin(np.radians([lat, lon])), np.cos(np.radians([lat, lon]))
+    east = (-sin_lon, cos_lon, 0)
+    up = (cos_lat * cos_lon, cos_lat * sin_lon, sin_lat)
+    return np.array([east, np.cross(up, east), up])
+
+
+class Listener(Recipient):
+    def __init__(self, bench):
+        super().__init__()
+        self.bench = bench
+        self.writes, self.warnings, self.dismissal, self.servings = [], [], None, 0
+
+    def send(self, frames):
+        self.writes.append(b"".join(frames))
+
+    def dismiss(self, reason):
+        self.dismissal = reason
+
+    def warn(self, problem):
+        self.warnings.append(problem)
+
+    def served(self):
+        self.servings += 1
+
+    @property
+    def frames(self):
+        return Framer().feed(b"".join(self.writes))
+
+    @property
+    def station(self):
+        return rtcm.position(rtcm.only(self.frames, 1005, 1006)[-1])
+
+    def say(self, sentence):
+        self.bench.feed.locate(self, GgaReader().feed(sentence))
+        self.bench.feed.settle()
+
+    def go(self, *place, **options):
+        self.say(rtcm.gga(*place, **options))
+
+
+class Bench:
+    def __init__(self, mountpoint, source='frame = "CHTRS95"\nepoch = "observation"', more="", year=YEAR):
+        text = f'[sources.S]\ntype = "push"\npassword = "x"\n{source}\n'
+        text += f'[mountpoints.M]\nsource = "S"\n{mountpoint}\n{more}'
+        settings = check_settings(tomllib.loads(text), Settings, Path("caster.toml"))
+        self.steady_s, self.observed_s = 0.0, unix_s(year)
+        self.recipe = make_recipe(settings, "M", "S", Catalog(settings))
+        self.feed = make_feed(self.recipe, lambda: Moment(self.steady_s, self.observed_s))
+        self.framer, self._tracker = Framer(), EpochTracker()
+
+    def rover(self, *place, **options):
+        listener = Listener(self)
+        if place:
+            listener.gga = GgaReader().feed(rtcm.gga(*place, **options))
+        self.feed.join(listener)
+        self.feed.settle()
+        return listener
+
+    def push(self, *parts):
+        self.feed.process(self._tracker.mark(self.framer.feed(b"".join(parts))))
+
+    def finish(self):
+        self.feed.process(self._tracker.mark(self.framer.finish()))
+        self.feed.finish()
