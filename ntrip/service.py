@@ -14,6 +14,7 @@ from typing import Any, Self, TypeVar
 from ntrip.caster import systemd
 from ntrip.caster.blueprint import Blueprint, load_blueprint
 from ntrip.caster.caster import Caster
+from ntrip.cluster.node import Cluster
 from ntrip.settings.file import blame
 from transform.errors import TransformError
 
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_NEED_RESTART = ("journal", "web")
+_NEED_RESTART = ("journal", "web", "mqtt")
 
 
 class Service:
@@ -31,6 +32,7 @@ class Service:
         self, blueprint: Blueprint, path: Path | None, activated: list[socket.socket] | None = None
     ) -> None:
         self.caster = Caster(blueprint, activated)
+        self.cluster = Cluster(self.caster) if blueprint.settings.mqtt else None
         self._path = path
         self._started_with = blueprint.settings
         self._parts = AsyncExitStack()
@@ -39,10 +41,12 @@ class Service:
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as parts:
             await parts.enter_async_context(self.caster)
+            if self.cluster:
+                await parts.enter_async_context(self.cluster)
             if self.caster.settings.web:
                 from ntrip.web.server import WebServer  # late, since aiohttp is large
 
-                self.web = await parts.enter_async_context(WebServer(self.caster, self.reload))
+                self.web = await parts.enter_async_context(WebServer(self.caster, self.reload, self.cluster))
             self._parts = parts.pop_all()
         return self
 
@@ -67,6 +71,8 @@ class Service:
         for key in _NEED_RESTART:
             if getattr(blueprint.settings, key) != getattr(self._started_with, key):
                 log.warning("the change to [%s] takes effect at the next start", key)
+        if self.cluster and blueprint.settings.caster.node != self._started_with.caster.node:
+            log.warning("the broker learns of the change to caster.node at the next start")
         log.info("reloaded %s", self._path)
         return None
 

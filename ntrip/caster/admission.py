@@ -111,6 +111,8 @@ class Admission:
         if not is_right_login(stream.settings, request):
             raise Refusal(401, "wrong password for this source")
         self._base_throttle.forget(login, network)
+        if sources.sharing.is_taken(stream):
+            raise Refusal(409, "another base is pushing to this source, at another node")
         if (earlier := sources.bases.get(name)) and earlier.is_open:
             if earlier.silence_s < TAKEOVER_S:
                 raise Refusal(409, "another base is pushing to this source")

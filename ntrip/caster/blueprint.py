@@ -10,7 +10,10 @@ from ntrip.caster.accounts import Accounts
 from ntrip.correction.recipe import Recipe, make_recipe
 from ntrip.settings.caster import TlsSettings
 from ntrip.settings.file import Settings, blame, load_settings
+from ntrip.settings.mqtt import BrokerSettings
 from ntrip.settings.sources import (
+    MqttSourceSettings,
+    PushSettings,
     RelaySettings,
     ReplaySettings,
     SerialSettings,
@@ -42,13 +45,20 @@ class Blueprint:
     client_contexts: dict[str, ssl.SSLContext | None]
     server_context: ssl.SSLContext | None
     accounts: Accounts
+    broker_context: ssl.SSLContext | None
 
     @property
     def warnings(self) -> list[str]:
         settings = self.settings
         closed = [name for name, mountpoint in settings.mountpoints.items() if not mountpoint.public]
         remedy = "nobody can use it; set public = true, or add [accounts]"
-        return [] if settings.accounts else [f"mountpoints.{name}.public: {remedy}" for name in closed]
+        found = [] if settings.accounts else [f"mountpoints.{name}.public: {remedy}" for name in closed]
+        if settings.caster.reuse_port and not settings.is_cluster:
+            problem = "only one of the processes on this port gets it; add [mqtt] with cluster = true"
+            sources = settings.sources.items()
+            single = [name for name, source in sources if isinstance(source, PushSettings | SerialSettings)]
+            found += [f"sources.{name}: {problem}" for name in single]
+        return found
 
 
 def load_blueprint(path: Path) -> Blueprint:
@@ -71,17 +81,27 @@ def make_blueprint(settings: Settings) -> Blueprint:
         if isinstance(source, UpstreamSettings):
             with blame(f"sources.{name}.ca_file"):
                 contexts[name] = client_context(source.url, source.ca_file)
+        if isinstance(source, MqttSourceSettings):
+            contexts[name] = _broker_context(source, f"sources.{name}")
         if driver := _driver(settings, name, source, contexts.get(name)):
             drivers[name] = driver
     recipes = {
         name: {source: make_recipe(settings, name, source, catalog) for source in mountpoint.source}
         for name, mountpoint in settings.mountpoints.items()
     }
+    for name, own in recipes.items():
+        if any(
+            one.settings.publish and one.needs_gga and not one.settings.publish_at for one in own.values()
+        ):
+            problem = "the shift depends on where a rover is, and a topic's listeners do not say"
+            remedy = "state the site that it is for, as [latitude, longitude, height]"
+            raise SettingsError(f"mountpoints.{name}.publish_at: {problem}; {remedy}")
+    broker_context = _broker_context(settings.mqtt, "mqtt") if settings.mqtt else None
     with blame("caster.tls"):
         server_context = _server_context(settings.caster.tls) if settings.caster.tls else None
     with blame("accounts.path"):
         accounts = Accounts.load(settings.accounts.path) if settings.accounts else Accounts.empty()
-    return Blueprint(settings, catalog, recipes, drivers, contexts, server_context, accounts)
+    return Blueprint(settings, catalog, recipes, drivers, contexts, server_context, accounts, broker_context)
 
 
 def _driver(
@@ -92,6 +112,10 @@ def _driver(
             return partial(run_relay, source, context)
         case TcpSettings():
             return partial(run_tcp, source)
+        case MqttSourceSettings():
+            from ntrip.sources.mqtt import run_mqtt
+
+            return partial(run_mqtt, source, context)
         case SerialSettings():
             return partial(run_serial, source)
         case ReplaySettings():
@@ -105,6 +129,13 @@ def _driver(
                 raise SettingsError(f"sources.{name}.date: {problem}")
             return partial(run_replay, source, files)
     return None
+
+
+def _broker_context(broker: BrokerSettings, key: str) -> ssl.SSLContext | None:
+    from ntrip.sources.broker import broker_context  # late, so that only a caster with a broker loads aiomqtt
+
+    with blame(key):
+        return broker_context(broker)
 
 
 def _server_context(tls: TlsSettings) -> ssl.SSLContext:

@@ -3,14 +3,17 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from pathlib import Path
+from urllib.parse import quote
 
 from ntrip.caster.blueprint import Blueprint, Driver
 from ntrip.caster.mountpoint import describe
-from ntrip.settings.sources import SourceSettings
+from ntrip.settings.sources import SourceSettings, is_shared
 from ntrip.sources.guard import StationGuard
 from ntrip.sources.push import Base
 from ntrip.sources.recorder import Archive, Recorder
-from ntrip.sources.stream import Stream
+from ntrip.sources.recording import Kind
+from ntrip.sources.stream import Stream, Tap
 
 log = logging.getLogger(__name__)
 
@@ -19,15 +22,38 @@ _GUARD = ("surveyed_m", "max_stray_mm", "max_jump_mm")
 _AFTER_A_FAULT_S = 5.0
 
 
+class Sharing:
+    """How sources are shared with other nodes. These are the answers of a caster that stands alone."""
+
+    def adopt(self, stream: Stream) -> None:
+        """Is shown each stream whenever the settings are applied."""
+
+    def may_open(self, stream: Stream) -> bool:
+        return True
+
+    def is_remote(self, stream: Stream) -> bool:
+        """Whether its data comes by way of another node."""
+        return False
+
+    def is_taken(self, stream: Stream) -> bool:
+        """Whether another node has a live base for it."""
+        return False
+
+    def is_opened_by_all(self, stream: Stream) -> bool:
+        return False
+
+
 class Sources:
     def __init__(self, archive: Archive) -> None:
         self.streams: dict[str, Stream] = {}
         self.bases: dict[str, Base] = {}
         """The last base that pushed to each source, on this node."""
         self.on_new_stream: list[Callable[[Stream], None]] = []
+        self.sharing = Sharing()
         self._archive = archive
+        self._drivers: dict[str, Driver] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._recorders: dict[str, Recorder] = {}
+        self._recorders: dict[str, Tap] = {}
 
     def apply(self, blueprint: Blueprint) -> None:
         """A stream lives on for as long as its coordinates mean the same, so that its rovers can stay."""
@@ -44,9 +70,22 @@ class Sources:
                 for callback in self.on_new_stream:
                     callback(self.streams[name])
             stream = self.streams[name]
-            self._record(stream)
-            if name in blueprint.drivers and name not in self._tasks:
-                self._tasks[name] = asyncio.create_task(_drive(blueprint.drivers[name], stream))
+            self.sharing.adopt(stream)
+            self._record(stream, blueprint.settings.caster.node)
+        self._drivers = blueprint.drivers
+        self.attend()
+
+    def attend(self) -> None:
+        """Open the sources that are this node's to open, and no others."""
+        for name, driver in self._drivers.items():
+            stream = self.streams[name]
+            if not self.sharing.may_open(stream):
+                if name in self._tasks:
+                    self._stop(name, "another node opens it")
+            elif name not in self._tasks:
+                if stream.peer:
+                    stream.close("this node opens it", expected=True)
+                self._tasks[name] = asyncio.create_task(_drive(driver, stream))
 
     def drop_silent_bases(self) -> None:
         for name, base in self.bases.items():
@@ -55,7 +94,7 @@ class Sources:
                 base.close(f"silent for {timeout_s:g} s")
 
     async def stop(self) -> None:
-        tasks = list(self._tasks.values())
+        tasks, self._drivers = list(self._tasks.values()), {}
         for name in self.streams:
             self._stop(name, "the caster is stopping")
         await asyncio.gather(*tasks, return_exceptions=True)
@@ -67,17 +106,34 @@ class Sources:
         if _differ(before, settings, _GUARD):
             stream.guard = StationGuard(stream.name, settings)
             stream.guard.check([stream.station_message] if stream.station_message else [])
-        if before.record != settings.record and (recorder := self._recorders.pop(stream.name, None)):
+        is_moved = before.record != settings.record or is_shared(before) != is_shared(settings)
+        if is_moved and (recorder := self._recorders.pop(stream.name, None)):
             stream.taps.remove(recorder)
 
-    def _record(self, stream: Stream) -> None:
+    def _record(self, stream: Stream, node: str) -> None:
         folder = stream.settings.record
         if folder and self._recorders.get(stream.name) not in stream.taps:
-            recorder = Recorder(
-                self._archive, folder / stream.name, describe(stream), lambda: stream.now().observed_s
+            folder /= stream.name
+            if self.sharing.is_opened_by_all(stream):
+                folder /= quote(node, safe="")
+            self._recorders[stream.name] = self._recorder(stream, folder)
+            stream.taps.append(self._recorders[stream.name])
+
+    def _recorder(self, stream: Stream, folder: Path) -> Tap:
+        """Only the node that receives a source records it, so a folder that nodes share holds it once."""
+        recorder: Recorder | None = None
+
+        def record(kind: Kind, data: bytes) -> None:
+            nonlocal recorder
+            if self.sharing.is_remote(stream):
+                recorder = None  # our next turn gets a new file, which sorts behind the other node's
+                return
+            recorder = recorder or Recorder(
+                self._archive, folder, describe(stream), lambda: stream.now().observed_s
             )
-            self._recorders[stream.name] = recorder
-            stream.taps.append(recorder)
+            recorder(kind, data)
+
+        return record
 
     def _stop(self, name: str, reason: str) -> None:
         if task := self._tasks.pop(name, None):

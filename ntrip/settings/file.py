@@ -15,7 +15,8 @@ from ntrip.settings.caster import (
     RecordingSettings,
 )
 from ntrip.settings.mountpoints import MountpointSettings
-from ntrip.settings.sources import SourceSettings, VrsSettings
+from ntrip.settings.mqtt import MqttSettings
+from ntrip.settings.sources import PulledSettings, SerialSettings, SourceSettings, VrsSettings
 from ntrip.settings.values import Name
 from ntrip.settings.web import WebSettings
 from transform.definitions import Definitions
@@ -31,8 +32,25 @@ class Settings(Definitions):
     journal: JournalSettings | None = None
     recording: RecordingSettings = RecordingSettings()
     web: WebSettings | None = None
+    mqtt: MqttSettings | None = None
     sources: dict[Name, SourceSettings] = Field(default_factory=dict)
     mountpoints: dict[Name, MountpointSettings] = Field(default_factory=dict)
+
+    @property
+    def is_cluster(self) -> bool:
+        return bool(self.mqtt and self.mqtt.cluster)
+
+    @model_validator(mode="after")
+    def _sources_fit_the_nodes(self) -> Self:
+        for name, source in self.sources.items():
+            if isinstance(source, PulledSettings) and source.nodes and not self.is_cluster:
+                raise BadKey(f"sources.{name}.nodes", "has no effect without cluster = true in [mqtt]")
+            if isinstance(source, SerialSettings) and self.is_cluster and not source.nodes:
+                problem = (
+                    "one device name may be another receiver on each machine, so say which nodes have it"
+                )
+                raise BadKey(f"sources.{name}.nodes", f'{problem}, such as nodes = ["{self.caster.node}"]')
+        return self
 
     @model_validator(mode="after")
     def _mountpoints_fit_their_sources(self) -> Self:
@@ -56,6 +74,11 @@ class Settings(Definitions):
             raise BadKey(key, f'there is no source "{source_name}"; {known}add [sources.{source_name}]')
         if isinstance(source, VrsSettings) and len(mountpoint.source) > 1:
             raise BadKey(key, f'"{source_name}" is a vrs source, which must stand alone; remove the others')
+        if mountpoint.publish and not self.mqtt:
+            raise BadKey(f"mountpoints.{name}.publish", "there is no broker to publish to; add [mqtt]")
+        if mountpoint.publish and isinstance(source, VrsSettings):
+            problem = 'a vrs source has a stream for each rover; publish a "relay" source with "gga" instead'
+            raise BadKey(f"mountpoints.{name}.publish", problem)
         if not mountpoint.transforms:
             return
         if not source.is_rtcm3:

@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from ntrip.settings.sources import Place
 from ntrip.settings.values import EpochSetting, MessageNumbers, as_list
 from transform.settings import BadKey, ConfigPath, Section, beside_the_file
 
@@ -38,6 +39,8 @@ class MountpointSettings(Section):
     chunked: bool | None = None
     place: str | None = None
     record: ConfigPath | None = None
+    publish: bool = False
+    publish_at: Place | None = None
 
     frame: Annotated[str, Field(min_length=1)] | None = None
     epoch: EpochSetting | None = None
@@ -80,10 +83,22 @@ class MountpointSettings(Section):
         return self
 
     @model_validator(mode="after")
+    def _holds_for_unknown_listeners(self) -> Self:
+        if self.publish_at and not (self.publish and self.transforms):
+            raise BadKey("publish_at", "goes with publish = true on a mountpoint that transforms; remove it")
+        if self.publish and self.heights:
+            problem = "heights hold only right around a rover, and a topic's listeners may be anywhere"
+            raise BadKey("publish", f'{problem}; publish a mountpoint without "heights"')
+        if self.publish and self.select == "nearest":
+            raise BadKey("publish", "no base is nearest to all of a topic's listeners; publish one a base")
+        return self
+
+    @model_validator(mode="after")
     def _station_gets_through(self) -> Self:
         passing = {1005, 1006} - self.drop_messages
-        if self.only_messages is not None and not passing & self.only_messages and self.transforms:
+        is_needed = self.transforms or self.publish
+        if self.only_messages is not None and not passing & self.only_messages and is_needed:
             raise BadKey("only_messages", "rovers need the station coordinate; add 1005 and 1006")
-        if not passing and self.transforms:
+        if not passing and is_needed:
             raise BadKey("drop_messages", "rovers need the station coordinate; keep 1005 or 1006")
         return self

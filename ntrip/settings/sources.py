@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, PositiveFloat, PositiveInt, model_validator
 
 from ntrip.protocol.client import StreamUrl
-from ntrip.settings.values import EpochSetting, HostAndPort, Secret
+from ntrip.settings.mqtt import BrokerSettings, Topic
+from ntrip.settings.values import EpochSetting, HostAndPort, Secret, as_list
 from transform.settings import BadKey, ConfigPath, Section
 
 
@@ -25,6 +26,7 @@ def _not_a_number(value: Any) -> Any:
     return value
 
 
+Place = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)], float]
 Day = Annotated[datetime.date, BeforeValidator(_not_a_number), Field(ge=datetime.date(1980, 1, 6))]
 
 
@@ -56,7 +58,20 @@ class PushSettings(CommonSourceSettings):
     user: str | None = None
 
 
-class ReplaySettings(CommonSourceSettings):
+class PulledSettings(CommonSourceSettings):
+    """A source that the caster opens. In a cluster one node does, and sends it to the others."""
+
+    nodes: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    per_node: bool = False
+
+    @model_validator(mode="after")
+    def _one_node_or_all(self) -> Self:
+        if self.nodes and self.per_node:
+            raise BadKey("per_node", 'has every node open the source, and "nodes" only one; remove either')
+        return self
+
+
+class ReplaySettings(PulledSettings):
     type: Literal["replay"]
     path: ConfigPath
     speed: PositiveFloat = 1
@@ -77,12 +92,10 @@ class UpstreamSettings(CommonSourceSettings):
         return self.user or "", self.password.get_secret_value() if self.password else ""
 
 
-class RelaySettings(UpstreamSettings):
+class RelaySettings(UpstreamSettings, PulledSettings):
     type: Literal["relay"]
     on_demand: bool = False
-    gga: (
-        tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)], float] | None
-    ) = None
+    gga: Place | None = None
 
 
 class VrsSettings(UpstreamSettings):
@@ -101,18 +114,34 @@ class VrsSettings(UpstreamSettings):
         return self
 
 
-class SerialSettings(CommonSourceSettings):
+class SerialSettings(PulledSettings):
     type: Literal["serial"]
     device: str
     baud: PositiveInt = 115_200
 
 
-class TcpSettings(CommonSourceSettings):
+class TcpSettings(PulledSettings):
     type: Literal["tcp"]
     address: HostAndPort
 
 
+class MqttSourceSettings(CommonSourceSettings, BrokerSettings):
+    type: Literal["mqtt"]
+    topic: Topic
+
+
 SourceSettings = Annotated[
-    PushSettings | ReplaySettings | RelaySettings | VrsSettings | SerialSettings | TcpSettings,
+    PushSettings
+    | ReplaySettings
+    | RelaySettings
+    | VrsSettings
+    | SerialSettings
+    | TcpSettings
+    | MqttSourceSettings,
     Field(discriminator="type"),
 ]
+
+
+def is_shared(source: SourceSettings) -> bool:
+    """Whether, in a cluster, one node receives this source for all."""
+    return isinstance(source, PushSettings) or (isinstance(source, PulledSettings) and not source.per_node)
