@@ -1,43 +1,84 @@
 """The web listener."""
 
+import errno
 import logging
 import os
 from collections.abc import Awaitable, Callable
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from aiohttp import web
 
 from ntrip.caster.caster import Caster
 from ntrip.settings.values import Address
 from ntrip.web.api import add_api
+from ntrip.web.health import add_health
+from ntrip.web.metrics import add_metrics
+from ntrip.web.operator import add_operator
 from transform.errors import SettingsError
 
+if TYPE_CHECKING:
+    from ntrip.cluster.node import Cluster
+
 log = logging.getLogger(__name__)
+
+_PORTS_FOR_PROCESSES = 64
+_UNLESS_A_ROUTE_SAYS_OTHERWISE = {
+    "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
 
 
 class WebServer:
     """An asynchronous context manager; `address` is where it listens."""
 
     def __init__(
-        self, caster: Caster, reload: Callable[[], Awaitable[str | None]], cluster: object = None
+        self, caster: Caster, reload: Callable[[], Awaitable[str | None]], cluster: "Cluster | None" = None
     ) -> None:
-        assert caster.settings.web
-        self.address = caster.settings.web.listen
+        settings = caster.settings.web
+        assert settings
+        self.address = settings.listen
+        self._ports = _PORTS_FOR_PROCESSES if caster.settings.caster.reuse_port else 1
         app = web.Application()
         add_api(app, lambda: caster.settings)
+        add_operator(app, settings, caster, reload, cluster)
+        add_metrics(app, caster, cluster)
+        add_health(app, caster)
+        app.on_response_prepare.append(_add_headers)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
 
     async def __aenter__(self) -> Self:
         await self._runner.setup()
         try:
-            await web.TCPSite(self._runner, *self.address).start()
+            await self._listen()
         except OSError as error:
             await self._runner.cleanup()
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise SettingsError(f"web.listen: cannot listen on {self.address}: {cause}") from None
+            raise SettingsError(
+                f"web.listen: cannot listen on {self.address}: {cause}; choose another address"
+            ) from None
         self.address = Address(*self._runner.addresses[0][:2])
         log.info("web pages on http://%s/", self.address)
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self._runner.cleanup()
+
+    async def _listen(self) -> None:
+        """Processes that share the NTRIP port each take a web port of their own, so that each is in reach."""
+        host, first = self.address
+        ports = range(first, min(first + self._ports, 65_536))
+        for port in ports:
+            site = web.TCPSite(self._runner, host, port)
+            try:
+                await site.start()
+                return
+            except OSError as error:
+                await site.stop()
+                if error.errno != errno.EADDRINUSE or port == ports[-1]:
+                    raise
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    for name, value in _UNLESS_A_ROUTE_SAYS_OTHERWISE.items():
+        response.headers.setdefault(name, value)

@@ -1,0 +1,82 @@
+"""The whole service at a glance: its nodes, sources, mountpoints and alarms."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from ntrip.caster.caster import Caster
+from ntrip.caster.status import _SILENT_S, Status, mountpoint_status, source_status
+from ntrip.settings.sources import RelaySettings, VrsSettings
+from ntrip.sources.stream import Stream
+
+if TYPE_CHECKING:
+    from ntrip.cluster.node import Cluster
+
+
+def overview(caster: Caster, cluster: "Cluster | None") -> dict[str, Any]:
+    others = cluster.others() if cluster else {}
+    sources = {name: _own_source(stream) for name, stream in caster.sources.streams.items()}
+    alarms = list(_own_alarms(caster, list(sources.values())))
+    mountpoints = [mountpoint_status(one) for one in caster.mountpoints.all()]
+    for node, snapshot in others.items():
+        mountpoints += snapshot["mountpoints"]
+        for source in snapshot["sources"]:
+            if source["connected"] and source["problem"]:
+                alarms.append(f"Source {source['name']} on node {node}: {source['problem']}")
+            # This node's own view is the freshest, so another's stands in only where it has none.
+            shown = sources.get(source["name"])
+            if not shown or (source["connected"] and not shown["connected"]):
+                sources[source["name"]] = source | {"node": node, "state": _state(source)}
+    return {
+        "node": caster.settings.caster.node,
+        "name": caster.settings.caster.name,
+        "nodes": sorted([caster.settings.caster.node, *others]),
+        "alarms": list(dict.fromkeys([*(cluster.alarms() if cluster else ()), *alarms])),
+        "sources": list(sources.values()),
+        "mountpoints": _merged(mountpoints),
+    }
+
+
+def _own_source(stream: Stream) -> Status:
+    status, settings = source_status(stream), stream.settings
+    state = _state(status)
+    if (
+        isinstance(settings, RelaySettings)
+        and settings.on_demand
+        and not (stream.peer or stream.wanted.is_set())
+    ):
+        status["problem"], state = None, "on demand"
+    elif isinstance(settings, VrsSettings) and not status["problem"]:
+        state = "on demand"
+    return status | {"node": None, "state": state}
+
+
+def _state(source: Status) -> str:
+    if not source["connected"]:
+        return "not connected"
+    if source["problem"]:
+        return "unfit"
+    return "silent" if source["age_s"] is None or source["age_s"] > _SILENT_S else "live"
+
+
+def _own_alarms(caster: Caster, sources: list[Status]) -> Iterator[str]:
+    if caster.journal and caster.journal.problem:
+        yield caster.journal.problem
+    if caster.archive.problem:
+        yield f"Recordings have a gap: {caster.archive.problem}"
+    for source in sources:
+        if source["problem"]:
+            yield f"Source {source['name']}: {source['problem']}"
+        elif source["state"] == "silent" and source["age_s"]:
+            yield f"Source {source['name']} is connected but silent"
+
+
+def _merged(mountpoints: list[Status]) -> list[Status]:
+    """One row for each way in which a mountpoint is served, so that differing models stand apart."""
+    rows: dict[tuple[str, str, str], Status] = {}
+    rovers: Counter[tuple[str, str, str]] = Counter()
+    for mountpoint in mountpoints:
+        key = mountpoint["name"], mountpoint["summary"], mountpoint["models"]
+        rows.setdefault(key, mountpoint)
+        rovers[key] += mountpoint["rovers"]
+    return [row | {"rovers": rovers[key]} for key, row in rows.items()]

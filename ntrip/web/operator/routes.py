@@ -1,0 +1,194 @@
+"""What the operator's page asks and does. These routes serve that page alone, and change with it."""
+
+import asyncio
+import json
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+from aiohttp import web
+from pydantic import BaseModel, Field, FiniteFloat, PositiveInt, ValidationError
+
+from ntrip.caster.accounts import LoginRefused
+from ntrip.caster.caster import Caster
+from ntrip.correction.plan import year_of
+from ntrip.settings.web import WebSettings
+from ntrip.web.operator.access import Logins, client_address, foreign, token_of
+from ntrip.web.operator.census import Census, details
+from ntrip.web.operator.files import TILE_URL, add_files
+from ntrip.web.operator.overview import overview
+from ntrip.web.operator.uplift import models_in_use, uplift_field
+from transform.coordinates import Bounds
+
+if TYPE_CHECKING:
+    from ntrip.cluster.node import Cluster
+
+log = logging.getLogger(__name__)
+
+Reload = Callable[[], Awaitable[str | None]]
+Answer = dict[str, Any]
+
+_CENSUS_S_PER_ROVER = 0.0004
+"""A census is shared for this long, so that its share of the time stays the same as the service grows."""
+_LOGIN_BYTES = 4096
+_LOGIN_S = 10
+
+
+class _Credentials(BaseModel):
+    name: str
+    password: str
+
+
+class _Question(BaseModel):
+    search: Annotated[str, Field(max_length=200)] = ""
+    page: PositiveInt = 1
+    rover: str = ""
+    west: FiniteFloat = -180
+    south: FiniteFloat = -90
+    east: FiniteFloat = 180
+    north: FiniteFloat = 90
+
+
+class _Refusal(Exception):
+    def __init__(self, status: int, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+def add_operator(
+    app: web.Application, settings: WebSettings, caster: Caster, reload: Reload, cluster: "Cluster | None"
+) -> None:
+    add_files(app, settings)
+    desk = _Desk(settings, caster, reload, cluster)
+    for method, path, action in (
+        ("POST", "login", desk.log_in),
+        ("POST", "logout", desk.log_out),
+        ("GET", "state", desk.state),
+        ("GET", "uplift/{model}", desk.uplift),
+        ("POST", "rovers/{rover}/disconnect", desk.disconnect),
+        ("POST", "reload", desk.reload),
+    ):
+        app.router.add_route(method, f"/operator/{path}", partial(desk.handle, action))
+
+
+class _Desk:
+    def __init__(
+        self, settings: WebSettings, caster: Caster, reload: Reload, cluster: "Cluster | None"
+    ) -> None:
+        self._settings, self._caster, self._reload, self._cluster = settings, caster, reload, cluster
+        self._logins = Logins(caster.gate)
+        self._census: Census | None = None
+        self._counting = asyncio.Lock()
+
+    async def handle(
+        self, action: Callable[[web.Request], Awaitable[Answer]], request: web.Request
+    ) -> web.Response:
+        try:
+            if reason := foreign(request, self._settings):
+                raise _Refusal(403, reason)
+            if action != self.log_in:
+                self._operator(request)
+            return web.json_response(await action(request), dumps=partial(json.dumps, separators=(",", ":")))
+        except (_Refusal, LoginRefused) as refusal:
+            challenge = {"WWW-Authenticate": "Bearer"} if refusal.status == 401 else {}
+            return web.json_response({"error": str(refusal)}, status=refusal.status, headers=challenge)
+
+    async def log_in(self, request: web.Request) -> Answer:
+        if not any(account.operator for account in self._caster.gate.accounts):
+            remedy = 'set [accounts] path, run "epochcaster user add CONFIG NAME --operator" and reload'
+            raise _Refusal(403, f"there is no operator yet; {remedy}")
+        given, address = await _credentials(request), client_address(request, self._settings)
+        try:
+            token = await self._logins.begin(given.name, given.password, address)
+        except LoginRefused as refusal:
+            log.info("refused %s on the operator's page: %s", address, refusal)
+            raise
+        log.info("operator %s logged in from %s", given.name, address)
+        return {"token": token}
+
+    async def log_out(self, request: web.Request) -> Answer:
+        self._logins.end(token_of(request))
+        return {}
+
+    async def state(self, request: web.Request) -> Answer:
+        try:
+            asked = _Question.model_validate(dict(request.query))
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise _Refusal(400, f"{fault['loc'][0]}: {fault['msg']}") from None
+        census = await self._recent_census()
+        view = Bounds(asked.west, asked.south, asked.east, asked.north)
+        chosen = await details([census.by_id[asked.rover]] if asked.rover in census.by_id else [])
+        return overview(self._caster, self._cluster) | {
+            "operator": self._operator(request),
+            "now_s": time.time(),
+            "models": list(models_in_use(self._caster.blueprint)),
+            "tiles": TILE_URL if self._settings.swisstopo_tiles else None,
+            "counts": {"rovers": len(census.entries), "fixed": census.fixed, "waiting": census.waiting},
+            "rovers": await census.search(asked.search, asked.page, view),
+            "rover": chosen[0] if chosen else None,
+        }
+
+    async def uplift(self, request: web.Request) -> Answer:
+        if not (model := models_in_use(self._caster.blueprint).get(request.match_info["model"])):
+            raise _Refusal(404, "no mountpoint uses this model")
+        return await asyncio.to_thread(uplift_field, model, year_of(time.time()))
+
+    async def disconnect(self, request: web.Request) -> Answer:
+        rover_id = request.match_info["rover"]
+        if rover := self._caster.sessions.rovers.get(rover_id):
+            rover.expel("Disconnected by the operator")
+        else:
+            entry = (await self._recent_census()).by_id.get(rover_id)
+            if not (entry and self._cluster and entry.node in self._cluster.others()):
+                raise _Refusal(404, "this rover has left already")
+            if not await self._cluster.disconnect(entry.node, rover_id):
+                raise _Refusal(502, f"node {entry.node} did not disconnect the rover, which may have left")
+        self._census = None
+        log.info("operator %s disconnected rover %s", self._operator(request), rover_id)
+        return {}
+
+    async def reload(self, request: web.Request) -> Answer:
+        log.info("operator %s asks for a reload", self._operator(request))
+        if problem := await self._reload():
+            raise _Refusal(409, f"not reloaded, and the old configuration stays: {problem}")
+        return {}
+
+    def _operator(self, request: web.Request) -> str:
+        if not (name := self._logins.operator(token_of(request))):
+            raise _Refusal(401, "log in as an operator")
+        return name
+
+    async def _recent_census(self) -> Census:
+        async with self._counting:
+            census = self._census
+            if not census:
+                census = Census()
+                others = self._cluster.others() if self._cluster else {}
+                await census.take(
+                    self._caster.settings.caster.node,
+                    list(self._caster.sessions.rovers.values()),
+                    {node: snapshot["rovers"] for node, snapshot in others.items()},
+                )
+                self._census = census
+                asyncio.get_running_loop().call_later(_CENSUS_S_PER_ROVER * len(census.entries), self._forget)
+            return census
+
+    def _forget(self) -> None:
+        self._census = None
+
+
+async def _credentials(request: web.Request) -> _Credentials:
+    # A form on another site cannot send this type.
+    if request.content_type != "application/json":
+        raise _Refusal(415, "send the login as application/json")
+    try:
+        async with asyncio.timeout(_LOGIN_S):
+            body = await request.clone(client_max_size=_LOGIN_BYTES).read()
+        return _Credentials.model_validate_json(body)
+    except web.HTTPRequestEntityTooLarge:
+        raise _Refusal(413, f"a login has at most {_LOGIN_BYTES} bytes") from None
+    except (ValidationError, TimeoutError, ConnectionError, web.RequestPayloadError):
+        raise _Refusal(400, 'send {"name": "...", "password": "..."}') from None

@@ -1,0 +1,116 @@
+// The map. Leaflet takes a string for markup, so it is only ever given elements.
+
+import { $, h, show } from "./dom.js";
+import { paint } from "./uplift.js";
+import { toneOf } from "./views.js";
+import { count } from "./words.js";
+
+const SWITZERLAND = [[45.8, 5.95], [47.82, 10.5]];
+const COLOURS = { good: "#0f8a48", other: "#1f66c1", bad: "#c4261d" };
+const MOST_NAMED_BASES = 40;
+
+export class Chart {
+  #map = L.map("map", { zoomSnap: 0.25, minZoom: 2, maxZoom: 17, preferCanvas: true, worldCopyJump: true });
+  #dots = L.featureGroup();
+  #bases = L.layerGroup();
+  #basesDrawn = "";
+  #fields = [];
+  #overlay = null;
+  #isFramed = false;
+
+  constructor(tiles, onMove, onRover) {
+    const map = this.#map.fitBounds(SWITZERLAND);
+    map.attributionControl.setPrefix("Leaflet").addAttribution("Natural Earth");
+    L.control.scale({ imperial: false }).addTo(map);
+    // Below, between and above Leaflet's own panes for tiles (200) and for dots (400).
+    for (const [pane, zIndex] of [["land", 100], ["uplift", 250], ["borders", 300]]) {
+      map.createPane(pane).style.zIndex = zIndex;
+    }
+    if (tiles) {
+      map.getPane("uplift").style.opacity = 0.55;
+      L.tileLayer(tiles, { attribution: "© swisstopo", minZoom: 7, bounds: SWITZERLAND }).addTo(map);
+    }
+    this.#bases.addTo(map);
+    this.#dots.addTo(map).on("click", (event) => onRover(event.propagatedFrom.options.rover));
+    map.on("moveend", onMove);
+    $("model").onchange = () => this.#showField();
+    fetch("static/operator/vendor/outlines.json").then((answer) => answer.json()).then((outlines) => {
+      const draw = (pane, style) => L.geoJSON(outlines, { pane, style, interactive: false }).addTo(map);
+      draw("land", { stroke: false, fillColor: "#f3f2ee", fillOpacity: 1 });
+      draw("borders", { fill: false, color: "#4a5563", weight: 1, opacity: 0.8 });
+    });
+  }
+
+  get view() {
+    const bounds = this.#map.getBounds().pad(0.1);
+    return { west: bounds.getWest(), south: bounds.getSouth(), east: bounds.getEast(), north: bounds.getNorth() };
+  }
+
+  setFields(fields) {
+    this.#fields = fields;
+    $("model").replaceChildren(...fields.map((field) => h("option", {}, field.name)));
+    $("model").hidden = fields.length < 2;
+    this.#showField();
+  }
+
+  update({ sources, rovers, rover }) {
+    const bases = sources.filter((source) => source.lat_deg !== null);
+    this.#frame(bases.map((base) => [base.lat_deg, base.lon_deg]));
+    this.#showBases(bases.map((base) => [base.name, [base.lat_deg, base.lon_deg], base.state === "live"]));
+    this.#dots.clearLayers();
+    const radius = rovers.dots.length > 200 ? 3.5 : 6;
+    for (const [id, place, fix, waiting] of rovers.dots) {
+      const style = { radius, color: "#fff", weight: radius / 4, fillColor: COLOURS[toneOf(fix, waiting)] };
+      L.circleMarker(place, { ...style, fillOpacity: 1, rover: id }).addTo(this.#dots);
+    }
+    if (rover?.position) this.#showChosen(rover);
+    const isThinned = rovers.dots.length < rovers.in_view;
+    show($("thinned"), isThinned && `${count(rovers.dots.length)} of the ${count(rovers.in_view)} rovers here are drawn; zoom in or search for the rest.`);
+  }
+
+  reveal({ lat_deg, lon_deg }) {
+    if (!this.#map.getBounds().contains([lat_deg, lon_deg])) this.#map.panTo([lat_deg, lon_deg]);
+  }
+
+  /** Once: Switzerland or the model's area if the service is there, and else wherever its bases are. */
+  #frame(places) {
+    if (this.#isFramed) return;
+    this.#isFramed = true;
+    const areas = [...this.#fields.map((field) => field.bounds_deg), SWITZERLAND].map((one) => L.latLngBounds(one));
+    const area = areas.find((one) => places.every((place) => one.contains(place))) ?? L.latLngBounds(places).pad(0.2);
+    const isSwiss = area.contains(SWITZERLAND) && L.latLngBounds(SWITZERLAND).pad(1).contains(area);
+    this.#map.fitBounds(isSwiss ? L.latLngBounds(SWITZERLAND).extend(places) : area, { maxZoom: 9, animate: false });
+  }
+
+  #showField() {
+    const field = this.#fields[$("model").selectedIndex];
+    const picture = field && paint(field);
+    this.#overlay?.remove();
+    $("uplift").hidden = !picture;
+    if (!picture) return;
+    this.#overlay = L.svgOverlay(picture.canvas, field.bounds_deg, { pane: "uplift" }).addTo(this.#map);
+    $("scale").replaceChildren(...picture.scale);
+    show($("uplift-title"), h("b", {}, "Uplift in mm/yr"), ` · ${field.name}, in ${field.frame} `,
+      field.provisional && h("span", { class: "badge caution" }, "provisional"));
+    this.#map.invalidateSize();
+  }
+
+  #showBases(bases) {
+    if (this.#basesDrawn === JSON.stringify(bases)) return;
+    this.#basesDrawn = JSON.stringify(bases);
+    this.#bases.clearLayers();
+    const label = { permanent: bases.length <= MOST_NAMED_BASES, direction: "right", className: "base-name", offset: [2, 0] };
+    for (const [name, place, isLive] of bases) {
+      const icon = L.divIcon({ className: isLive ? "base-marker" : "base-marker down", iconSize: [15, 15] });
+      L.marker(place, { icon, keyboard: false }).bindTooltip(h("span", {}, name), label).addTo(this.#bases);
+    }
+  }
+
+  #showChosen({ position, height_grid }) {
+    const style = { color: "#18212b", weight: 2, fill: false, interactive: false };
+    L.circleMarker([position.lat_deg, position.lon_deg], { ...style, radius: 11 }).addTo(this.#dots);
+    if (!height_grid) return;
+    const [south, north, west, east] = height_grid.cell_deg;
+    L.rectangle([[south, west], [north, east]], { ...style, weight: 1, dashArray: "4" }).addTo(this.#dots);
+  }
+}

@@ -1,0 +1,160 @@
+// Logging in, asking for the state while the page is in sight, and the operator's actions.
+
+import { $, h, show } from "./dom.js";
+import { Chart } from "./map.js";
+import * as views from "./views.js";
+import { count } from "./words.js";
+
+const POLL_MS = 2000;
+const PATIENCE_MS = 15000;
+const RELOAD_PATIENCE_MS = 120000;
+const NOTICE_MS = 6000;
+const TOKEN = "epochcaster.operator";
+
+const asked = { search: "", page: 1, rover: "" };
+let chart, state, models, timer, noticeTimer;
+let round = 0;
+let wantsReveal = false;
+
+async function call(method, path, { body, patienceMs = PATIENCE_MS } = {}) {
+  const answer = await fetch(`operator/${path}`, {
+    method,
+    headers: { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}`, "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+    signal: AbortSignal.timeout(patienceMs),
+  }).catch(() => {
+    throw new Error("the caster does not answer");
+  });
+  if (answer.ok) return answer.json();
+  const { error } = await answer.json().catch(() => ({ error: `the answer is HTTP ${answer.status}` }));
+  throw Object.assign(new Error(error), { status: answer.status });
+}
+
+async function refresh(afterMs = 0) {
+  const mine = ++round;
+  clearTimeout(timer);
+  if (document.hidden || !sessionStorage.getItem(TOKEN)) return;
+  if (afterMs) {
+    timer = setTimeout(refresh, afterMs);
+    return;
+  }
+  try {
+    const fresh = await call("GET", `state?${new URLSearchParams({ ...asked, ...chart?.view })}`);
+    const hasNewModels = String(fresh.models) !== models;
+    const fields = hasNewModels && await Promise.all(fresh.models.map((hash) => call("GET", `uplift/${hash}`)));
+    if (mine !== round) return;
+    state = fresh;
+    render(fields);
+  } catch (error) {
+    if (mine !== round) return;
+    if (error.status === 401) return leave("Your login has ended. Log in again.");
+    const since = state ? `This is the state of ${new Date(1000 * state.now_s).toLocaleTimeString()}, since ` : "No state: ";
+    show($("offline"), `${since}${error.message}. Trying again.`);
+    $("offline").hidden = false;
+  }
+  if (mine === round) refresh(POLL_MS);
+}
+
+function render(fields) {
+  const { found, page, pages } = state.rovers;
+  $("offline").hidden = $("login").hidden = true;
+  $("service").hidden = $("reload").hidden = $("logout").hidden = false;
+  show($("name"), state.name);
+  $("logout").title = `Logged in as ${state.operator}`;
+  $("reload").title = `Read the configuration of node ${state.node} again`;
+  show($("reload"), state.nodes.length > 1 ? "Reload this node" : "Reload");
+  show($("alarms"), state.alarms.map((alarm) => h("li", { class: "alarm" }, alarm)));
+  show($("counts"), views.counts(state));
+  show($("sources"), state.sources.map(views.source));
+  show($("mountpoints"), views.mountpoints(state.mountpoints));
+  show($("rovers"), views.rovers(state, asked.rover));
+  show($("rover"), asked.rover && views.rover(state.rover, state));
+  $("rover").hidden = !asked.rover;
+  show($("found"), `${count(found)} ${asked.search ? "found" : "connected"}`, pages > 1 && `, page ${page} of ${pages}`);
+  asked.page = page;
+  $("previous").hidden = $("next").hidden = pages === 1;
+  $("previous").disabled = page === 1;
+  $("next").disabled = page === pages;
+
+  chart ??= new Chart(state.tiles, () => refresh(200), choose);
+  if (fields) chart.setFields(fields);
+  models = String(state.models);
+  chart.update(state);
+  if (wantsReveal && state.rover) {
+    $("rover").scrollIntoView({ block: "nearest" });
+    if (state.rover.position) chart.reveal(state.rover.position);
+  }
+  wantsReveal = false;
+}
+
+function choose(id) {
+  wantsReveal = true;
+  ask({ rover: id });
+}
+
+function ask(change, afterMs) {
+  Object.assign(asked, change);
+  refresh(afterMs);
+}
+
+function tell(text, isTrouble) {
+  clearTimeout(noticeTimer);
+  show($("notice"), text && text[0].toUpperCase() + text.slice(1));
+  $("notice").className = isTrouble ? "alarm" : "";
+  $("notice").hidden = !text;
+  if (!isTrouble) noticeTimer = setTimeout(() => ($("notice").hidden = true), NOTICE_MS);
+}
+
+/** Back to the login, with no rover left in the document. */
+function leave(reason) {
+  sessionStorage.removeItem(TOKEN);
+  refresh();
+  for (const id of ["rovers", "rover"]) show($(id));
+  state = null;
+  for (const id of ["service", "reload", "logout", "offline"]) $(id).hidden = true;
+  $("login").hidden = false;
+  tell(reason, true);
+}
+
+async function act(path, done, options) {
+  try {
+    await call("POST", path, options);
+    tell(done);
+  } catch (error) {
+    tell(error.message, true);
+  }
+  refresh();
+}
+
+$("login").onsubmit = async (event) => {
+  event.preventDefault();
+  try {
+    const { token } = await call("POST", "login", { body: Object.fromEntries(new FormData($("login"))) });
+    sessionStorage.setItem(TOKEN, token);
+    $("login").reset();
+    tell("");
+    refresh();
+  } catch (error) {
+    tell(error.message, true);
+  }
+};
+$("logout").onclick = () => {
+  call("POST", "logout").catch(() => {}); // the token is thrown away here whatever the caster says
+  leave("");
+};
+$("reload").onclick = () => act("reload", "The configuration is reloaded.", { patienceMs: RELOAD_PATIENCE_MS });
+$("notice").onclick = () => tell("");
+$("search").oninput = () => ask({ search: $("search").value, page: 1 }, 200);
+$("previous").onclick = () => ask({ page: Math.max(1, asked.page - 1) });
+$("next").onclick = () => ask({ page: asked.page + 1 });
+$("service").onclick = ({ target }) => {
+  const { rover, disconnect } = target.closest("[data-rover], [data-disconnect]")?.dataset ?? {};
+  if (rover !== undefined && !(target.closest("td") && String(getSelection()))) choose(rover);
+  if (disconnect && confirm(`Disconnect ${views.nameOf(state.rover)}? It may connect again.`)) {
+    act(`rovers/${encodeURIComponent(disconnect)}/disconnect`, "The rover is disconnected.");
+  }
+};
+document.onvisibilitychange = () => refresh();
+
+if (sessionStorage.getItem(TOKEN)) refresh();
+else leave("");

@@ -1,0 +1,120 @@
+// The service's state as elements.
+
+import { h } from "./dom.js";
+import { count, duration, rate, signed, size, year } from "./words.js";
+
+const SOURCE_TONES = { live: "good", "on demand": "", silent: "bad", unfit: "bad", "not connected": "bad" };
+const MIDDLE_CELL = [5, 6, 9, 10];
+
+export const toneOf = (fix, waiting) => (waiting ? "bad" : fix === "RTK fixed" ? "good" : "other");
+export const nameOf = (rover) => rover.user ?? `anonymous ${rover.id.slice(0, 6)}`;
+
+const badge = (tone, text) => h("span", { class: `badge ${tone}` }, text);
+const small = (...parts) => h("small", {}, parts.filter(Boolean).join(" · "));
+const pair = (term, ...value) => [h("dt", {}, term), h("dd", {}, value)];
+const shortHashes = (models) => models.replace(/ sha256:\w+/g, "");
+
+export function counts({ counts, sources, nodes }) {
+  const regular = sources.filter((source) => source.state !== "on demand");
+  const live = regular.filter((source) => source.state === "live");
+  return [
+    pair("Rovers", count(counts.rovers)),
+    pair("RTK fixed", count(counts.fixed)),
+    pair("Waiting for data", h("span", { class: counts.waiting ? "trouble" : "" }, count(counts.waiting))),
+    pair("Sources live", `${live.length} of ${regular.length}`),
+    nodes.length > 1 && pair("Nodes", count(nodes.length), small(nodes.join(", "))),
+  ].map((tile) => tile && h("div", {}, tile));
+}
+
+export function source(one) {
+  const errors = `${count(one.crc_errors)} CRC ${one.crc_errors === 1 ? "error" : "errors"}`;
+  const periods = Object.entries(one.periods_s);
+  return h("li", {},
+    h("div", { class: "bar" }, h("strong", {}, one.name), badge(SOURCE_TONES[one.state], one.state)),
+    one.problem && h("p", { class: "trouble" }, one.problem),
+    small(one.type, one.node && `on ${one.node}`, one.station_id !== null && `station ${one.station_id}`,
+      one.age_s === null ? "no data yet" : `age ${duration(one.age_s)}`),
+    one.bytes > 0 && small(size(one.bytes), `${count(one.frames)} frames`, errors),
+    h("p", { class: "messages" }, periods.map(([n, s]) => h("span", {}, h("b", {}, n), ` ${rate(s)}`))));
+}
+
+export function mountpoints(all) {
+  return table(["Mountpoint", "Rovers", "Serves", "Sources"], all.map((one) => [
+    {},
+    h("strong", {}, one.name),
+    count(one.rovers),
+    [one.summary, small(shortHashes(one.models))],
+    one.sources.join(", "),
+  ]));
+}
+
+export function rovers({ rovers, nodes }, chosenId) {
+  return table(["Rover", "Mountpoint", "State", "Position", "Shift"], rovers.rows.map((one) => [
+    { "data-rover": one.id, class: one.id === chosenId ? "chosen" : "" },
+    [h("button", { class: "link" }, nameOf(one)), small(one.agent)],
+    [one.mountpoint, small(one.address, nodes.length > 1 && `on ${one.node}`)],
+    condition(one),
+    one.position && position(one.position),
+    one.shift_m && [shift(one), one.height_grid && small(`height grid ${one.height_grid.spacing_arcsec}″`)],
+  ]));
+}
+
+export function rover(one, { now_s, node, nodes }) {
+  const close = h("button", { class: "quiet", "data-rover": "", "aria-label": "Close" }, "×");
+  if (!one) return h("div", { class: "bar" }, h("h2", {}, "This rover has left"), close);
+  const disconnect = h("button", { class: "danger", "data-disconnect": one.id }, "Disconnect");
+  const sent = `${size(one.bytes_sent)} in ${duration(now_s - one.began_s)}`;
+  const ecef = one.shift_enu_m && small(axes("XYZ", one.shift_m));
+  return [
+    h("div", { class: "bar" }, h("h2", {}, nameOf(one)), disconnect, close),
+    h("dl", {},
+      pair("State", condition(one)),
+      pair("Mountpoint", `${one.mountpoint}, from ${one.source}`),
+      one.position && pair("Position", position(one.position)),
+      pair("Shift", one.shift_m ? [shift(one), ecef] : one.node === node ? "none is being sent" : "none reported"),
+      one.height_grid && pair("Height grid", heightGrid(one.height_grid)),
+      one.models && pair("Models", small(shortHashes(one.models))),
+      pair("Agent", one.agent || "none"),
+      pair("Session", one.id, small(one.address, nodes.length > 1 && `on ${one.node}`, sent))),
+  ];
+}
+
+function table(columns, rows) {
+  const cell = (content, index) => h("td", { "data-label": columns[index] }, content && h("div", {}, content));
+  return [
+    rows.length > 0 && h("thead", {}, h("tr", {}, columns.map((name) => h("th", {}, name)))),
+    h("tbody", {}, rows.map(([attributes, ...cells]) => h("tr", attributes, cells.map(cell)))),
+  ];
+}
+
+function condition({ fix, waiting }) {
+  if (waiting) return [badge("bad", waiting), fix && small(fix)];
+  return fix ? badge(toneOf(fix), fix) : badge("", "no GGA");
+}
+
+function position(at) {
+  const place = at.east_m === null
+    ? `${at.lat_deg.toFixed(8)}°, ${at.lon_deg.toFixed(8)}°`
+    : `E\u00a0${at.east_m.toFixed(3)} N\u00a0${at.north_m.toFixed(3)}`;
+  const hasHeight = at.height_m !== null;
+  const height = hasHeight && `${at.heights === "ellipsoidal" ? "h" : "H"}\u00a0${at.height_m.toFixed(3)}`;
+  const frame = at.frame ? `${at.east_m === null ? at.frame : "LV95"} ${year(at.epoch)}` : "as the rover states it";
+  const heights = hasHeight && (at.frame ? `${at.heights} ${year(at.height_epoch)}` : at.heights);
+  return [place, " ", height, small(frame, heights, at.provisional && "provisional")];
+}
+
+function shift(one) {
+  return one.shift_enu_m ? axes("ENU", one.shift_enu_m) : axes("XYZ", one.shift_m);
+}
+
+function axes(names, metres) {
+  return `${metres.map((value, axis) => `${names[axis]}\u00a0${signed(1000 * value, 1)}`).join(" ")}\u00a0mm`;
+}
+
+function heightGrid({ spacing_arcsec, separations_m }) {
+  const node = (value, index) => h(MIDDLE_CELL.includes(index) ? "b" : "span", {}, value.toFixed(3));
+  return [
+    h("div", { class: "nodes" }, separations_m.map(node)),
+    small(`separations in m, ${spacing_arcsec}″ apart, north up`),
+  ];
+}
