@@ -27,6 +27,10 @@ from transform.swiss import LV03_TO_LV95_M
 
 _HEADER = struct.Struct("<6d2ix")
 _GRAVITY_MGAL = 980_000
+# The surface has a step halfway between nodes, and swisstopo does not say to which side the line belongs.
+# We give it to the node east or south, and put the step this far beside it: between written millimetres and
+# tenths, so that the micrometres of a round trip or of a change of epoch never carry such a point across.
+_TIE_M = 0.00045
 
 
 class Layout(NamedTuple):
@@ -44,8 +48,8 @@ class Layout(NamedTuple):
     def interpolate(self, place: Place, *layers: Floats) -> list[Floats]:
         east, north, _ = place.lv95
         self._check(east, north)
-        column, across = _stencil((east - self.west_m) / self.step_east_m, self.columns)
-        row, down = _stencil((self.north_m - north) / self.step_north_m, self.rows)
+        column, across = _stencil(east - self.west_m, self.step_east_m, self.columns)
+        row, down = _stencil(self.north_m - north, self.step_north_m, self.rows)
         corner = column * self.rows + row
         values = []
         for layer in layers:
@@ -144,9 +148,10 @@ class Htrans:
         return (place.lv95[2] - offset) / scale + to_normal
 
 
-def _stencil(position: Floats, count: int) -> tuple[NDArray[np.intp], Triple]:
+def _stencil(from_edge_m: Floats, step_m: float, count: int) -> tuple[NDArray[np.intp], Triple]:
     """The first of the three nodes around a position, and the Lagrange weights of the three."""
-    nearest = np.minimum(np.maximum(np.floor(position + 0.5), 1), count - 2)
+    position = from_edge_m / step_m
+    nearest = np.minimum(np.maximum(np.floor(position + (0.5 + _TIE_M / step_m)), 1), count - 2)
     t = position - nearest
     half = t / 2
     return nearest.astype(np.intp) - 1, (half * (t - 1), 1 - t * t, half * (t + 1))
