@@ -19,7 +19,7 @@ from transform.kinematics import KinematicModel, VelocityGrid
 from transform.settings import check_settings, read_toml
 
 _SWISS_MODEL = Path(__file__).parent / "models" / "swiss.tif"
-_BUILT_IN_HEIGHTS = ("LHN95", "LN02", "CHVRF2030", "NAVIGATION")
+_BUILT_IN_HEIGHTS = (*heights.SWISS_HEIGHTS, "NAVIGATION")
 _SUFFIXES = (".tif", ".tiff", ".gtx", ".json")
 
 T = TypeVar("T")
@@ -59,14 +59,25 @@ class Catalog:
         """`frame` is taken for an operator's surface whose file and definition name none."""
         if grids not in get_args(Grids):
             raise TransformError(f'unknown grids "{grids}"; use auto, reframe or proj')
-        name = _spelling(FRENCH_HEIGHTS.get(name.upper(), name), self.height_names())
+        name = self._height_name(name)
         if name in _BUILT_IN_HEIGHTS and name not in self._definitions.heights:
             frame = None
         return self._once(("heights", name, grids, frame), lambda: self._load_heights(name, grids, frame))
 
+    def stand_in(self, source: str, target: str) -> HeightSystem | None:
+        """What serves without grids between two height systems: only one built-in Swiss one on both sides."""
+        name = self._height_name(source)
+        built_in = name in heights.SWISS_HEIGHTS and name not in self._definitions.heights
+        if not built_in or name != self._height_name(target):
+            return None
+        return heights.without_geoid(name, self.frame("CHTRS95"), lambda: self.model("swiss"))
+
     def official_grid(self, file: str, needed_for: str) -> Grid:
         """A GeoTIFF from the data folder."""
         return self._once(("grid", file), lambda: read_grid(store.find(file, needed_for)))
+
+    def _height_name(self, name: str) -> str:
+        return _spelling(FRENCH_HEIGHTS.get(name.upper(), name), self.height_names())
 
     def _once(self, key: tuple[Any, ...], load: Callable[[], T]) -> T:
         # Without the lock, so that nobody waits for a loaded model while another is being read.

@@ -17,9 +17,12 @@ from transform.place import Place
 from transform.reframe import ChGeo2004, Htrans, read_grd
 from transform.swiss import SURROUNDINGS, check_near_switzerland
 
+SWISS_HEIGHTS = ("LHN95", "LN02", "CHVRF2030")
+
 Grids = Literal["auto", "reframe", "proj"]
 HeightFunction = Callable[[Place, Epoch], Floats]
 
+_CHVRF2030_EPOCH = 2030.0
 _METRES = ("metre", "meter", "metres", "meters", "m")
 
 
@@ -128,10 +131,30 @@ def provisional_chvrf2030(grids: Grids, frame: Frame, model: Callable[[], Kinema
         height_m=Htrans(grd).normal_m,
         provisional=True,
         position_epoch=LV95_EPOCH,
-        reference_epoch=2030.0,
+        reference_epoch=_CHVRF2030_EPOCH,
         model=model(),
         depends_on_height=True,
         grids="reframe",
+    )
+
+
+def without_geoid(name: str, frame: Frame, model: Callable[[], KinematicModel]) -> HeightSystem:
+    """Stands in for one of `SWISS_HEIGHTS` on both sides of a change of epoch, and for nothing else.
+
+    The geoid stands still, so whatever it adds on the way in it takes off on the way out.
+    """
+    chvrf = name == "CHVRF2030"
+    return HeightSystem(
+        name=name,
+        label=f"{name} ({'provisional; ' if chvrf else ''}a change of epoch alone, which needs no grid)",
+        sha256=hashlib.sha256(b"H = Bessel height").hexdigest(),
+        frame=frame,
+        bounds=SURROUNDINGS,
+        height_m=lambda place, _: place.lv95[2],
+        provisional=chvrf,
+        position_epoch=LV95_EPOCH,
+        reference_epoch=_CHVRF2030_EPOCH if chvrf else LV95_EPOCH,
+        model=model() if chvrf else None,
     )
 
 

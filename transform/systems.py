@@ -8,7 +8,7 @@ from transform import forms, plausible, store
 from transform.catalog import Catalog
 from transform.coordinates import Epoch
 from transform.epochs import LV95_EPOCH
-from transform.errors import TransformError
+from transform.errors import MissingGridError, TransformError
 from transform.frames import CHTRS95, FRAMES, Frame
 from transform.heights import Grids, HeightSystem
 from transform.notation import Height
@@ -62,10 +62,29 @@ class System:
         return self.height_epoch or epoch
 
 
-def find_system(name: str, catalog: Catalog, grids: Grids = "auto") -> System:
+def split_name(name: str) -> tuple[str, str | None]:
+    """The frame or plane, in capitals, and the height system if there is one."""
     match = _NAME.fullmatch(name)
     assert match
-    base, vertical = re.sub("^MN(?=95|03)", "LV", match[1].upper()), match[2]
+    return re.sub("^MN(?=95|03)", "LV", match[1].upper()), match[2]
+
+
+def find_pair(source: str, target: str, catalog: Catalog, grids: Grids) -> tuple[System, System]:
+    """Both sides of a transformation. A change of epoch within LV95 and one Swiss height needs no grid."""
+    try:
+        return find_system(source, catalog, grids), find_system(target, catalog, grids)
+    except MissingGridError:
+        (first, first_heights), (second, second_heights) = split_name(source), split_name(target)
+        heights = catalog.stand_in(first_heights or "", second_heights or "")
+        if heights is None or not first == second == "LV95":
+            raise
+        name = f"LV95+{heights.name}"
+        system = System(name, heights.reference_epoch, heights.frame, heights, forms.Lv95(), LV95_EPOCH)
+        return system, system
+
+
+def find_system(name: str, catalog: Catalog, grids: Grids = "auto") -> System:
+    base, vertical = split_name(name)
     if static := base in _STATIC:
         form, frame = _STATIC[base](catalog), catalog.frame("CHTRS95")
     else:

@@ -17,7 +17,7 @@ from transform.frames import CHTRS95, Frame, change_frame, check_link
 from transform.heights import Grids, HeightSystem
 from transform.kinematics import KinematicModel, move, needs_model, same_epoch
 from transform.place import Place
-from transform.systems import System, find_system
+from transform.systems import System, find_pair
 
 Numbers = Sequence[float] | NDArray[Any]
 Epochs = float | Numbers | None
@@ -45,8 +45,7 @@ class Transformer:
         catalog: Catalog | None = None,
     ) -> None:
         catalog = catalog or Catalog()
-        self.source = find_system(source, catalog, grids)
-        self.target = find_system(target, catalog, grids)
+        self.source, self.target = find_pair(source, target, catalog, grids)
         self._heights = [system.heights for system in (self.source, self.target) if system.heights]
         own = [heights.model for heights in self._heights if heights.model]
         self._model = own[-1] if own and not model else catalog.model(model or "swiss")

@@ -1,10 +1,9 @@
 """`epochcaster transform`: points from one system and epoch to another."""
 
 import io
-import secrets
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, BinaryIO, cast
 
@@ -63,10 +62,10 @@ def transform(
     A SYSTEM is a frame (columns lat,lon,h), a frame with -XYZ (X,Y,Z), or a plane and a height system
     (E,N,H). A bad row is reported and left without coordinates, and the exit status is then 1.
     """
-    from transform import Catalog, TransformError
+    from transform import Catalog, Transformer, TransformError
+    from transform.files import replacing
     from transform.heights import Grids
     from transform.tables.batch import Job
-    from transform.tables.gridless import open_transformer
     from transform.tables.point_columns import parse_columns
     from transform.tables.point_file import PointFile
 
@@ -77,13 +76,14 @@ def transform(
             raise TransformError(f"--output: {output} is an input; choose another name")
     catalog = Catalog.from_file(config) if config else Catalog()
     job = Job(
-        open_transformer(source, target, model, cast(Grids, grids), catalog),
+        Transformer(source, target, model=model, grids=cast(Grids, grids), catalog=catalog),
         _epoch("--from-epoch", from_epoch),
         _epoch("--to-epoch", to_epoch),
     )
     with _input(file, point) as (stream, name):
         points = PointFile(stream, name, job, parse_columns(columns), encoding)
-        with _output(output) as sink, _progress(stream, hidden=sink.isatty() or explain) as show:
+        destination = replacing(output) if output else nullcontext(sys.stdout.buffer)
+        with destination as sink, _progress(stream, hidden=sink.isatty() or explain) as show:
             rows, failed = _convert(points, sink, show, EXPLAINED_POINTS if explain else 0)
     if failed:
         raise TransformError(f"{name}: {failed} of {rows} rows could not be transformed")
@@ -159,29 +159,6 @@ def _input(file: Path | None, point: str | None) -> Iterator[tuple[io.BufferedRe
             raise TransformError(f"{file}: cannot be read: {error.strerror}") from None
         with stream:
             yield stream, str(file)
-
-
-@contextmanager
-def _output(path: Path | None) -> Iterator[BinaryIO]:
-    """A file appears only once it is complete."""
-    from transform import TransformError
-
-    if path is None:
-        yield sys.stdout.buffer
-        return
-    if path.exists() and not path.is_file():
-        with path.open("wb") as device:
-            yield device
-        return
-    draft = path.resolve().with_name(f".{path.name}.{secrets.token_hex(4)}")
-    try:
-        with draft.open("wb") as sink:
-            yield sink
-        draft.replace(path.resolve())
-    except OSError as error:
-        raise TransformError(f"{path}: cannot be written: {error.strerror}") from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 @contextmanager

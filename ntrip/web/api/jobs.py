@@ -7,10 +7,10 @@ from transform.catalog import Catalog
 from transform.definitions import FRENCH_HEIGHTS
 from transform.errors import MissingGridError, TransformError
 from transform.frames import check_link
-from transform.systems import System, find_system
+from transform.systems import System, find_system, split_name
 from transform.tables.batch import Job
 from transform.tables.cells import quoted
-from transform.tables.gridless import open_transformer
+from transform.transformer import Transformer
 
 
 class Refused(Exception):
@@ -34,7 +34,7 @@ def make_job(source: str, target: str, from_epoch: float | None, options: Option
     if options.model is not None:
         check_name(options.model, catalog.model_names(), "model", "model")
     try:
-        transformer = open_transformer(source, target, options.model, options.grids, catalog)
+        transformer = Transformer(source, target, model=options.model, grids=options.grids, catalog=catalog)
     except TransformError as error:
         raise _unavailable(f"{source} to {target}", error) from None
     return Job(transformer, from_epoch, options.to_epoch)
@@ -56,12 +56,10 @@ def check_name(name: str, known: list[str], field: str, kind: str) -> None:
 
 
 def _without_heights(name: str, field: str, catalog: Catalog) -> System:
-    parts = re.fullmatch(r"(\s*CH1903\+(?:-XYZ)?(?=\s*(?:\+|$))|[^+]*)\s*(?:\+(.*))?", name, re.I | re.DOTALL)
-    assert parts
-    base, heights = parts.groups()
+    base, heights = split_name(name)
     if heights is not None:
         check_name(heights, catalog.height_names(), field, "height system")
-    if base.strip().upper() in ("LV03", "MN03"):
+    if base == "LV03":
         base = "LV95"  # The same frame, and no grid to read.
     try:
         system = find_system(base, catalog)
