@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from ntrip.caster.blueprint import Blueprint, Driver
 from ntrip.caster.mountpoint import describe
+from ntrip.settings.file import Settings
 from ntrip.settings.sources import SourceSettings, is_shared
 from ntrip.sources.guard import StationGuard
 from ntrip.sources.push import Base
@@ -39,9 +40,6 @@ class Sharing:
         """Whether another node has a live base for it."""
         return False
 
-    def is_opened_by_all(self, stream: Stream) -> bool:
-        return False
-
 
 class Sources:
     def __init__(self, archive: Archive) -> None:
@@ -71,7 +69,7 @@ class Sources:
                     callback(self.streams[name])
             stream = self.streams[name]
             self.sharing.adopt(stream)
-            self._record(stream, blueprint.settings.caster.node)
+            self._record(stream, blueprint.settings)
         self._drivers = blueprint.drivers
         self.attend()
 
@@ -110,12 +108,15 @@ class Sources:
         if is_moved and (recorder := self._recorders.pop(stream.name, None)):
             stream.taps.remove(recorder)
 
-    def _record(self, stream: Stream, node: str) -> None:
+    def _record(self, stream: Stream, settings: Settings) -> None:
         folder = stream.settings.record
         if folder and self._recorders.get(stream.name) not in stream.taps:
             folder /= stream.name
-            if self.sharing.is_opened_by_all(stream):
-                folder /= quote(node, safe="")
+            each_has_its_own = (
+                not is_shared(stream.settings) if settings.is_cluster else settings.caster.reuse_port
+            )
+            if each_has_its_own:
+                folder /= quote(settings.caster.node, safe="")
             self._recorders[stream.name] = self._recorder(stream, folder)
             stream.taps.append(self._recorders[stream.name])
 

@@ -41,14 +41,11 @@ class Backbone(Sharing):
     def is_taken(self, stream: Stream) -> bool:
         return stream.name in self._shared and self._shared[stream.name].is_taken
 
-    def is_opened_by_all(self, stream: Stream) -> bool:
-        return not is_shared(stream.settings)
-
     def can(self) -> set[str]:
         return {name for name, stream in self._sources.streams.items() if self._is_able(stream)}
 
     def wants(self) -> set[str]:
-        """A node that opens a source has nobody to ask for it."""
+        """The sources that this node's rovers need another node to keep open."""
         streams = self._sources.streams.items()
         return {name for name, one in streams if one.wanted.is_set() and name not in self._peers.duties}
 

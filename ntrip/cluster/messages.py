@@ -48,8 +48,8 @@ class Beat(Envelope):
     does: set[str]
     wants: set[str]
     """The sources that its rovers need."""
-    mountpoints: dict[str, str]
-    """What each delivers, and with which models."""
+    mountpoints: dict[str, set[str]]
+    """Their names, by what they deliver and with which models."""
     watching: bool
     """Whether an operator there is looking at all rovers."""
 
@@ -168,6 +168,6 @@ class _Rover(Checked):
 class RoverPage(Envelope):
     time_s: float
     """The same on all pages of one list."""
-    page: int
+    page: Annotated[int, Field(ge=1, le=10_000)]
     pages: int
     rovers: list[_Rover]

@@ -9,20 +9,24 @@ from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 from typing import Any, Self
 
+from pydantic import ValidationError
+
 from ntrip.caster.caster import Caster
 from ntrip.caster.status import Status
+from ntrip.cluster.agreement import Agreement
 from ntrip.cluster.alarms import Alarms
 from ntrip.cluster.backbone import Backbone
 from ntrip.cluster.messages import Beat, NodeStatus, Order, Packet, RoverPage, Topics
-from ntrip.cluster.peers import BEAT_S, GONE_AFTER_S, Peer, Peers
+from ntrip.cluster.peers import BEAT_S, Peer, Peers
 from ntrip.cluster.publication import Publication
 from ntrip.cluster.reports import list_rovers, node_status
 
 log = logging.getLogger(__name__)
 
 _TEND_S = 0.1
-_WATCH_S = 15.0
+_WATCH_S = 60.0
 _ORDER_S = 3.0
+_UNHEARD_S = 6.0
 _PUBLISHING = "/publishing"  # a duty that no source can be named like
 
 
@@ -61,7 +65,7 @@ class Cluster:
             self._backbone = Backbone(caster.sources, self._peers, self._alarms, self._send_packet)
         self._publications: dict[str, Publication] = {}
         self._orders: dict[str, asyncio.Future[bool]] = {}
-        self._described: tuple[object, dict[str, str]] = None, {}
+        self._agreement = Agreement(caster)
         self._skipped = 0
         self._beaten_s = self._reported_s = self._watched_s = self._echoed_s = self._connected_s = -math.inf
         self._tasks: list[asyncio.Task[None]] = []
@@ -140,7 +144,7 @@ class Cluster:
                     self._take_rovers(RoverPage.model_validate_json(payload))
                 case "order":
                     self._take_order(Order.model_validate_json(payload))
-        except ValueError:
+        except ValidationError:
             self._skipped += 1
             self._alarms.flash(f'a "{kind}" message from the broker is malformed or of a newer version')
 
@@ -226,27 +230,10 @@ class Cluster:
             can=self._can(),
             does=self._peers.duties,
             wants=self._backbone.wants(),
-            mountpoints=self._deliveries(),
+            mountpoints=self._agreement.ours,
             watching=self._is_watching,
         )
         self._tell("beat", beat.encode())
-
-    def _deliveries(self) -> dict[str, str]:
-        """In words, by mountpoint. Made once for each configuration."""
-        blueprint = self._caster.blueprint
-        if self._described[0] is not blueprint:
-            self._described = (
-                blueprint,
-                {
-                    name: "; ".join(
-                        sorted(
-                            {text for one in recipes.values() for text in (one.summary(), one.models) if text}
-                        )
-                    )
-                    for name, recipes in blueprint.recipes.items()
-                },
-            )
-        return self._described[1]
 
     def _report(self) -> None:
         if self.connected:
@@ -279,23 +266,10 @@ class Cluster:
         if self._link.trouble:
             yield f"no connection to the broker {self._settings.url}: {self._link.trouble}"
         elif (
-            self._backbone
-            and self.connected
-            and now_s - max(self._echoed_s, self._connected_s) > 2 * GONE_AFTER_S
+            self._backbone and self.connected and now_s - max(self._echoed_s, self._connected_s) > _UNHEARD_S
         ):
             yield f"the broker does not pass on {self._topics.cluster('#')}; see its access rules"
-        names = [self._peers.node, *(peer.beat.node for peer in self._peers.live.values())]
-        for name in {name for name in names if names.count(name) > 1}:
-            yield f'several processes are named "{name}"; give each its own EPOCHCASTER_NODE'
-        for peer in self._peers.live.values():
-            ours, theirs = self._deliveries(), peer.beat.mountpoints
-            for name in ours.keys() | theirs.keys():
-                if ours.get(name) != theirs.get(name):
-                    yield (
-                        f"mountpoint {name} differs: node {self._peers.node} has ({ours.get(name, 'none')}), "
-                        f"and node {peer.beat.node} has ({theirs.get(name, 'none')}); "
-                        "give both the same configuration and models, and reload"
-                    )
+        yield from self._agreement.breaches(self._peers)
 
 
 async def _repeat(chore: Callable[[], Awaitable[None]], pause_s: float) -> None:

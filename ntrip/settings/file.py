@@ -76,6 +76,9 @@ class Settings(Definitions):
             raise BadKey(key, f'"{source_name}" is a vrs source, which must stand alone; remove the others')
         if mountpoint.publish and not self.mqtt:
             raise BadKey(f"mountpoints.{name}.publish", "there is no broker to publish to; add [mqtt]")
+        if mountpoint.publish and self.caster.reuse_port and not self.is_cluster:
+            problem = "each process on this port would publish it; add cluster = true to [mqtt]"
+            raise BadKey(f"mountpoints.{name}.publish", problem)
         if mountpoint.publish and isinstance(source, VrsSettings):
             problem = 'a vrs source has a stream for each rover; publish a "relay" source with "gga" instead'
             raise BadKey(f"mountpoints.{name}.publish", problem)

@@ -16,6 +16,8 @@ from ntrip.settings.mqtt import BrokerSettings
 from ntrip.sources.pull import SourceEnded
 from transform.errors import TransformError
 
+log = logging.getLogger(__name__)
+
 LAST_RETRY_S = 1.0
 _KEEPALIVE_S = 10
 _PROBE_EVERY_S = 1.0
@@ -23,6 +25,17 @@ _LEAST_PATIENCE_S = 2.0
 
 # What the library logs, we say ourselves, and once instead of at each attempt.
 _LIBRARY_LOG = logging.Logger(__name__, logging.CRITICAL)
+
+
+class _Client(aiomqtt.Client):
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """The library's own version would watch a descriptor that the broker's going has closed meanwhile."""
+
+        def watch() -> None:
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), client.loop_write)
+
+        self._loop.call_soon_threadsafe(watch)
 
 
 def broker_context(settings: BrokerSettings) -> ssl.SSLContext | None:
@@ -55,11 +68,15 @@ async def run_session(
         """Hands each message over as it is read, so that none ages or piles up here."""
 
         def put_nowait(self, item: aiomqtt.Message) -> None:
-            if not item.retain and not tasks[-1].done():
+            if item.retain or tasks[-1].done():
+                return
+            try:
                 on_message(item.topic.value, item.payload)
+            except Exception:
+                log.exception("a message on %s could not be handled", item.topic)
 
     patience_s = max(settings.max_age_s, _LEAST_PATIENCE_S)
-    client = aiomqtt.Client(
+    client = _Client(
         *settings.url.address,
         username=settings.user,
         password=settings.password.get_secret_value() if settings.password else None,

@@ -9,6 +9,7 @@ import time
 import pytest
 
 from ntrip.caster.blueprint import load_blueprint
+from ntrip.cluster import node
 from ntrip.sources import mqtt
 from tests.support import rtcm
 from tests.support.broker import mosquitto, nodes
@@ -105,6 +106,33 @@ async def test_one_node_publishes_what_a_rover_at_the_stated_place_gets(tmp_path
         assert "near latitude 46.2300, longitude 7.3600" in rtcm.text(heard())
 
 
+async def test_a_publication_fails_over_and_ends_with_a_reload(tmp_path, broker):
+    spare = '[sources.SPARE]\ntype = "push"\npassword = "secret"\n'
+    text = spare + spare.replace("SPARE", "ZIMM") + '[mountpoints.OUT]\nsource = ["ZIMM", "SPARE"]\n'
+    async with (
+        running(tmp_path, f"{broker.section()}{text}publish = true") as door,
+        broker.client("+/v1/rtcm/#") as outsider,
+    ):
+        await publishing(door)
+        first, second = await door.base(), await door.base("SPARE")
+        second.send(rtcm.epoch(1, station_id=8))
+        first.send(rtcm.epoch(1))
+        await until(lambda: outsider.heard)
+        first.close()
+
+        def has_moved():
+            second.send(rtcm.observations(2, station_id=8))
+            return outsider.heard[-1].payload == rtcm.station(station_id=8) + rtcm.observations(
+                2, station_id=8
+            )
+
+        await until(has_moved)
+        assert outsider.heard[0].payload == rtcm.epoch(1)
+        write_config(tmp_path, broker.section() + text)
+        assert await door.service.reload() is None
+        await until(lambda: not any(stream.taps for stream in door.caster.sources.streams.values()))
+
+
 async def test_a_place_outside_the_model_is_an_alarm(tmp_path, broker):
     text = f"{SWISS}publish = true\npublish_at = [60, 18, 0]\n"
     async with running(tmp_path, broker.section() + text) as door, broker.client("+/v1/rtcm/#") as outsider:
@@ -159,6 +187,17 @@ async def test_tls_and_logins(tmp_path):
             await rover.until_count(1094)
 
 
+async def test_a_node_that_may_not_speak_says_so_and_opens_nothing(tmp_path, monkeypatch, quick_duties):
+    monkeypatch.setattr(node, "_UNHEARD_S", 0.5)
+    (tmp_path / "rules").write_text("topic read #\n")
+    async with mosquitto(tmp_path, f"allow_anonymous true\nacl_file {tmp_path / 'rules'}") as broker:
+        text = f'[sources.IN]\ntype = "tcp"\naddress = "127.0.0.1:{broker.port}"\n'
+        async with running(tmp_path, broker.node("a", text)) as door:
+            (alarm,) = await until(door.service.cluster.alarms)
+            assert "see its access rules" in alarm
+            assert door.caster.sources.streams["IN"].trouble == "no node has opened it"
+
+
 BROKER = '[mqtt]\nurl = "mqtt://127.0.0.1:1"\n'
 
 
@@ -166,6 +205,7 @@ BROKER = '[mqtt]\nurl = "mqtt://127.0.0.1:1"\n'
     ("text", "words"),
     [
         (PLAIN, "PLAIN.publish: there is no broker"),
+        (f"[caster]\nreuse_port = true\n{BROKER}{PLAIN}", "PLAIN.publish: each process"),
         (f"{BROKER}{SWISS}publish = true", "FIXED.publish_at: the shift depends on where a rover is"),
         (
             f'{BROKER}{SWISS}publish = true\npublish_at = [46, 7, 0]\nheights = "LN02"',

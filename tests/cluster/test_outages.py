@@ -6,10 +6,12 @@ import os
 import time
 from contextlib import asynccontextmanager
 
+from ntrip.caster.blueprint import load_blueprint
 from ntrip.cluster import link
 from tests.support import rtcm
 from tests.support.broker import free_port, nodes
 from tests.support.live import running, serving, until
+from tests.support.needs import ROOT
 
 PROMISED_S = 5
 
@@ -113,3 +115,10 @@ async def test_two_processes_share_one_port_and_one_file(tmp_path, broker):
         assert len({rover.frames[0] for rover in rovers}) == 1
         await until(lambda: all("on FIXED connected" in door.log() for door in (one, other)))
         assert "alarm" not in one.log() + other.log()
+
+
+def test_the_example_is_valid(monkeypatch):
+    monkeypatch.setenv("ZIMM_PASSWORD", "secret")
+    blueprint = load_blueprint(ROOT / "config/nodes.toml")
+    assert blueprint.settings.is_cluster
+    assert not blueprint.warnings
