@@ -95,7 +95,7 @@ def test_tables_in_many_forms(read, text):
         ("lat,lon,vu,su\n47,8,1,-1\n", "line 2: the up velocity needs a sigma"),
         ("lat,lon,ve,vu\n47,8,1,1", "line 2: give both"),
         ("lat,lon,vu\n47,8,1\n47,8,x", "line 3"),
-        ("lat,lon,vu\n1200000,2600000,1", "not degrees"),
+        ("lat,lon,vu\n1200000,2600000,1", "line 2: the latitude is beyond 90"),
         ("E,N,vu\n600000,200000,1", "not LV95"),
         (SINEX.replace("0.30000E-03", ""), "line 14 is not valid"),
         (SINEX.replace("%ENDSNX", ""), "ends before %ENDSNX"),
@@ -109,3 +109,9 @@ def test_tables_in_many_forms(read, text):
 def test_bad_files_say_what_and_where(read, text, message):
     with pytest.raises(TransformError, match=message):
         read(text)
+
+
+def test_y_is_east_and_x_is_north(tmp_path):
+    (path := tmp_path / "stations.csv").write_text("Punkt;X;Y;vu\nZ;1191775,03;2602030,74;0,4\n")
+    stations = read_stations(path)
+    assert [*stations.lat_deg, *stations.lon_deg] == pytest.approx([46.877095, 7.465273], abs=1e-6)

@@ -1,27 +1,22 @@
 """Station velocities from a table or from SINEX."""
 
-import math
 import re
 from pathlib import Path
 
 import numpy as np
 
-from transform.coordinates import Floats, Mask
-from transform.ellipsoid import to_geodetic
+from transform.coordinates import Floats
 from transform.errors import TransformError
+from transform.fitting.columns import POSITIONS, optional_numbers, positions_deg, refuse
 from transform.fitting.sinex import is_sinex, read_sinex
 from transform.fitting.stations import COMPONENTS, Stations
-from transform.swiss import from_lv95
 from transform.tables import Table, read_table
-from transform.tables.cells import bracketed, name_key, parse_angle, parse_number
+from transform.tables.cells import bracketed, name_key
 
 _ALIASES = {"east": ("e", "east"), "north": ("n", "north"), "up": ("u", "up", "h")}
 _COLUMNS = {
     "station": ("station", "name", "site", "id", "code", "point", "punkt", "nr"),
-    "lat": ("lat", "latitude", "lat_deg", "breite"),
-    "lon": ("lon", "longitude", "lon_deg", "long", "länge"),
-    "E": ("E", "easting", "east", "ost", "est"),
-    "N": ("N", "northing", "north", "nord"),
+    **POSITIONS,
 } | {
     f"{what} {component}": tuple(
         f"{prefix}{alias}{unit}" for unit in ("_mmyr", "") for prefix in prefixes for alias in aliases
@@ -36,11 +31,13 @@ _LOOKS_LIKE_METRES = 0.1
 
 
 def read_stations(path: Path) -> Stations:
-    return read_sinex(path) if is_sinex(path) else _from_table(read_table(path, _COLUMNS, _COLUMNS))
+    if is_sinex(path):
+        return read_sinex(path)
+    return _from_table(read_table(path, _COLUMNS, optional=_COLUMNS))
 
 
 def _from_table(table: Table) -> Stations:
-    lat_deg, lon_deg = _positions(table)
+    lat_deg, lon_deg = positions_deg(table)
     velocities, sigmas = np.full((2, 3, len(table)), np.nan)
     unit = _shared_unit(table)
     for row, component in enumerate(COMPONENTS):
@@ -49,11 +46,11 @@ def _from_table(table: Table) -> Stations:
             velocities[row] = _mm_yr(table, velocity, unit)
             sigmas[row] = _mm_yr(table, sigma, _unit(table, velocity) or unit) if table.has(sigma) else 0
             unusable = np.isfinite(velocities[row]) & ~(sigmas[row] >= 0)
-            _refuse(table, unusable, f"the {component} velocity needs a sigma of zero or more; fill it in")
+            refuse(table, unusable, f"the {component} velocity needs a sigma of zero or more; fill it in")
     measured = np.isfinite(velocities)
     if not measured.any():
         raise TransformError(f"{table.path}: no velocities; name their columns ve_mmyr, vn_mmyr and vu_mmyr")
-    _refuse(table, measured[0] != measured[1], "give both ve_mmyr and vn_mmyr, or neither")
+    refuse(table, measured[0] != measured[1], "give both ve_mmyr and vn_mmyr, or neither")
     if unit is None and 0 < abs(velocities[measured]).max() < _LOOKS_LIKE_METRES:
         raise TransformError(
             f"{table.path}: the velocities are small enough to be in m/yr; put the unit in the header, "
@@ -66,27 +63,6 @@ def _from_table(table: Table) -> Stations:
 
 def _printable(name: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in name)
-
-
-def _positions(table: Table) -> tuple[Floats, Floats]:
-    if table.has("lat") and table.has("lon"):
-        lat_deg, lon_deg = _degrees(table, "lat", "NS"), _degrees(table, "lon", "EW")
-        _refuse(table, (abs(lat_deg) > 90) | (abs(lon_deg) > 360), "lat and lon are not degrees; check them")
-        return lat_deg, np.where(lon_deg > 180, lon_deg - 360, lon_deg)
-    if table.has("E") and table.has("N"):
-        east_m, north_m = table.numbers("E"), table.numbers("N")
-        astray = (abs(east_m - 2_660_000) > 400_000) | (abs(north_m - 1_190_000) > 400_000)
-        _refuse(table, astray, "E and N are not LV95, which is near E 2600000, N 1200000; convert them")
-        return to_geodetic(from_lv95(east_m, north_m, np.zeros_like(east_m)))[:2]
-    raise TransformError(f"{table.path}: no positions; name their columns lat and lon, or E and N for LV95")
-
-
-def _degrees(table: Table, role: str, hemispheres: str) -> Floats:
-    if {name_key(remark) for remark in bracketed(table.header(role))} & {"gon", "grad", "rad"}:
-        raise TransformError(f"{table.path}: {table.column(role)} must be in degrees; convert it")
-    values, problems = table.parse(role, lambda cell, marks: parse_angle(cell, marks, hemispheres))
-    table.refuse(problems)
-    return values
 
 
 def _unit(table: Table, role: str) -> float | None:
@@ -110,13 +86,8 @@ def _shared_unit(table: Table) -> float | None:
 
 def _mm_yr(table: Table, role: str, default_unit: float | None) -> Floats:
     """NaN for an empty cell."""
-    values, problems = table.parse(role, lambda cell, marks: parse_number(cell, marks) if cell else math.nan)
-    table.refuse(problems)
+    values = optional_numbers(table, role)
     unit = _unit(table, role) or default_unit or 1.0
     too_fast = abs(values) > _FASTEST_MM_YR / unit
-    _refuse(table, too_fast, f"{table.column(role)}: more than 10 m a year; check the unit")
+    refuse(table, too_fast, f"{table.column(role)}: more than 10 m a year; check the unit")
     return values * unit
-
-
-def _refuse(table: Table, wrong: Mask, problem: str) -> None:
-    table.refuse(dict.fromkeys(np.flatnonzero(wrong).tolist(), problem))

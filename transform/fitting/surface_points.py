@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from transform.coordinates import Floats, Mask, Triple
 from transform.errors import TransformError
-from transform.fitting.levelling import columns
-from transform.fitting.levelling.columns import metres_per_unit, refuse, with_units
+from transform.fitting import columns
+from transform.fitting.columns import metres_per_unit, refuse, with_units
 from transform.tables import Table, TableError, read_table
 from transform.transformer import Transformer
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from transform.coordinates import Floats, Mask
+from transform.fitting.columns import decimals, write_columns
 from transform.fitting.levelling.adjustment import some
-from transform.fitting.levelling.columns import decimals, write_columns
 from transform.fitting.surface import Surface, rms
 
 

@@ -8,13 +8,11 @@ import numpy as np
 
 from transform import plausible
 from transform.coordinates import Floats
-from transform.ellipsoid import to_geodetic
 from transform.errors import TransformError
+from transform.fitting import columns
+from transform.fitting.columns import metres_per_unit, optional_numbers, refuse, with_units
 from transform.fitting.covariance import on_sphere_m
-from transform.fitting.levelling import columns
-from transform.fitting.levelling.columns import metres_per_unit, optional_numbers, refuse, with_units
 from transform.fitting.levelling.network import Benchmarks, Indices, Network, Sections
-from transform.swiss import from_lv95
 from transform.tables import Table, read_table
 
 _GRAVITY = ("gravity", "g", "gravity_mgal", "g_mgal", "gravity_ms2", "g_ms2", "schwere", "pesanteur")
@@ -95,20 +93,8 @@ def _benchmarks(table: Table, index: dict[str, int], datum: Sequence[str]) -> Be
         plausible.check_height(height_m)
     weight = np.nan_to_num(optional_numbers(table, "weight"), nan=1.0)
     refuse(table, in_datum & ((weight < 1e-9) | (weight > 1e9)), "give a weight above zero, such as 1")
-    return Benchmarks(np.array(list(index)), *_positions(table), height_m, np.where(in_datum, weight, 0.0))
-
-
-def _positions(table: Table) -> tuple[Floats, Floats]:
-    with columns.blaming_rows(table):
-        if table.has("lat") and table.has("lon"):
-            lat_deg, lon_deg = columns.degrees(table)
-            plausible.check_degrees(lat_deg, lon_deg)
-            return lat_deg, lon_deg
-        if table.has("E") and table.has("N"):
-            east_m, north_m = table.numbers("E"), table.numbers("N")
-            refuse(table, ~plausible.LV95.contains(east_m, north_m), "E and N are not LV95; convert them")
-            return to_geodetic(from_lv95(east_m, north_m, np.zeros_like(east_m)))[:2]
-    raise TransformError(f"{table.path}: the benchmarks need the columns lat and lon, or E and N in LV95")
+    lat_deg, lon_deg = columns.positions_deg(table)
+    return Benchmarks(np.array(list(index)), lat_deg, lon_deg, height_m, np.where(in_datum, weight, 0.0))
 
 
 def _find(table: Table, role: str, index: dict[str, int], benchmarks_path: Path) -> Indices:

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from transform.epochs import format_epoch
+from transform.fitting.columns import decimals, write_columns
 from transform.fitting.levelling.adjustment import Adjustment, some
-from transform.fitting.levelling.columns import decimals, write_columns
 from transform.fitting.levelling.loops import Closure
 
 SUSPECT_SIGMAS = 4.0

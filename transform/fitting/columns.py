@@ -1,8 +1,6 @@
-"""Columns that tables of benchmarks, sections and control points have in common."""
+"""Columns that tables of stations, benchmarks, sections and control points have in common."""
 
 import contextlib
-import csv
-import io
 import math
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -10,20 +8,25 @@ from pathlib import Path
 
 import numpy as np
 
+from transform import plausible
 from transform.coordinates import Floats, Mask
+from transform.ellipsoid import to_geodetic
 from transform.epochs import parse_epoch
 from transform.errors import OutsideAreaError, TransformError
 from transform.files import write_atomically
-from transform.tables import Table, spreadsheet_text
+from transform.swiss import from_lv95
+from transform.tables import Table
 from transform.tables.cells import bracketed, name_key, parse_angle, parse_number
+from transform.tables.point_columns import NAMES
+from transform.tables.writing import csv_text
 
 NAME = ("station", "name", "point", "benchmark", "id", "nr", "punkt")
 EPOCH = ("epoch", "date", "year", "epoche", "datum", "jahr")
 POSITIONS = {
-    "lat": ("lat", "latitude", "lat_deg", "breite"),
-    "lon": ("lon", "longitude", "lon_deg", "long", "länge"),
-    "E": ("E", "easting", "east", "ost", "est"),
-    "N": ("N", "northing", "north", "nord"),
+    "lat": ("lat", "lat_deg", *NAMES["lat"]),
+    "lon": ("lon", "lon_deg", *NAMES["lon"]),
+    "E": ("E", *NAMES["E"], "y"),
+    "N": ("N", *NAMES["N"], "x"),
 }
 _METRES_PER = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "m": 1.0}
 
@@ -79,6 +82,21 @@ def metres_per_unit(table: Table, role: str, default: float | None = None) -> fl
     return default
 
 
+def positions_deg(table: Table) -> tuple[Floats, Floats]:
+    """Latitude and longitude, from those or from LV95."""
+    with blaming_rows(table):
+        if table.has("lat") and table.has("lon"):
+            lat_deg, lon_deg = degrees(table)
+            plausible.check_degrees(lat_deg, lon_deg)
+            return lat_deg, np.where(lon_deg > 180, lon_deg - 360, lon_deg)
+        if table.has("E") and table.has("N"):
+            east_m, north_m = table.numbers("E"), table.numbers("N")
+            problem = "E and N are not LV95, which is near E 2600000, N 1200000; convert them"
+            refuse(table, ~plausible.LV95.contains(east_m, north_m), problem)
+            return to_geodetic(from_lv95(east_m, north_m, np.zeros_like(east_m)))[:2]
+    raise TransformError(f"{table.path}: no positions; name their columns lat and lon, or E and N for LV95")
+
+
 def degrees(table: Table) -> tuple[Floats, Floats]:
     found = []
     for role, hemispheres in (("lat", "NS"), ("lon", "EW")):
@@ -107,7 +125,4 @@ def decimals(values: Iterable[float], places: int) -> list[str]:
 
 
 def write_columns(path: Path, columns: dict[str, Iterable[str]]) -> None:
-    text = io.StringIO()
-    rows = zip(*(map(spreadsheet_text, column) for column in columns.values()), strict=True)
-    csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])
-    write_atomically(path, text.getvalue().encode())
+    write_atomically(path, csv_text([list(columns), *zip(*columns.values(), strict=True)]).encode())
