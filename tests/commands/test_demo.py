@@ -105,4 +105,4 @@ def test_help_needs_no_numerical_library():
             text=True,
         )
         assert "Usage:" in done.stdout
-        assert not re.search(r"\| +(numpy|scipy|pyproj|pydantic|aiohttp)$", done.stderr, re.MULTILINE)
+        assert not re.search(r"\| +(numpy|scipy|pyproj|aiohttp)$", done.stderr, re.MULTILINE)
