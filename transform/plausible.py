@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transform.coordinates import Floats, Mask, refuse
-from transform.ellipsoid import GRS80
+from transform.coordinates import Ecef, Floats, Mask, refuse
+from transform.ellipsoid import GRS80, to_geodetic
 from transform.swiss import SURROUNDINGS
 
 LOWEST_M, HIGHEST_M = -12_000, 50_000
@@ -78,6 +78,13 @@ def check_not_swapped(lat_deg: Floats, lon_deg: Floats) -> None:
             SURROUNDINGS.contains(lon_deg, lat_deg),
             "latitude and longitude are swapped; latitude comes first",
         )
+
+
+def check_x_comes_first(x_m: Floats, y_m: Floats, z_m: Floats) -> None:
+    """For points that should be in Switzerland, where y comes before x in the plane."""
+    if (x_m < y_m).any():
+        lat_deg, lon_deg, _ = to_geodetic(Ecef(y_m, x_m, z_m))
+        refuse(SURROUNDINGS.contains(lat_deg, lon_deg), "X and Y are swapped; X, the larger, comes first")
 
 
 def check_geocentric(x_m: Floats, y_m: Floats, z_m: Floats) -> None:

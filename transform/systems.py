@@ -50,10 +50,15 @@ class System:
     def columns(self) -> tuple[str, str, str]:
         return _COLUMNS[self.kind]
 
+    @property
+    def height_name(self) -> str:
+        """The height system, or else the datum whose ellipsoid the heights are above."""
+        return self.heights.name if self.heights else self.form.own_heights or self.frame.name
+
     def notation(self, height_m: float, epoch: float | None = None) -> str:
         """Such as `1239.943 m CHVRF2030 2030.0`."""
-        name = self.heights.name if self.heights else self.form.own_heights or self.frame.name
-        return str(Height(float(height_m), name, self.height_epoch or epoch or self.default_epoch))
+        epoch = self.height_epoch or epoch or self.default_epoch
+        return str(Height(float(height_m), self.height_name, epoch))
 
     def position_at(self, epoch: Epoch) -> Epoch:
         return self.position_epoch or epoch

@@ -13,7 +13,7 @@ from transform.ellipsoid import ecef_to_enu
 from transform.epochs import check_epoch, format_epoch
 from transform.errors import OutsideAreaError, TransformError
 from transform.forms import Link, Step
-from transform.frames import CHTRS95, Frame, change_frame, check_link
+from transform.frames import CHTRS95, FRAMES, Frame, change_frame, check_link
 from transform.heights import Grids, HeightSystem
 from transform.kinematics import KinematicModel, move, needs_model, same_epoch
 from transform.place import Place
@@ -52,9 +52,7 @@ class Transformer:
         frames = [self.source.frame, self.target.frame, *(heights.frame for heights in self._heights)]
         for frame in frames:
             check_link(self.source.frame, frame)
-        self._swiss_degrees = self.source.kind == "geodetic" and any(
-            one.epsg == CHTRS95.epsg for one in frames
-        )
+        self._in_europe = any(frame.name in FRAMES and frame.plate_fixed for frame in frames)
 
     def __repr__(self) -> str:
         return f"Transformer({self.source.name!r}, {self.target.name!r})"
@@ -196,8 +194,10 @@ class Transformer:
         form = self.source.form
         plausible.check_finite(a, b, given)
         form.check(a, b, given)
-        if self._swiss_degrees:
+        if self._in_europe and form.kind == "geodetic":
             plausible.check_not_swapped(a, b)
+        elif self._in_europe and form.kind == "geocentric":
+            plausible.check_x_comes_first(a, b, given)
         height = given
         # The separation changes by less than 0.3 mm a metre, so two rounds leave a few micrometres.
         for _ in range(2 if self.source.heights else 0):

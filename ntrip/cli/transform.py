@@ -38,7 +38,10 @@ def transform(
         str | None, Option(metavar="YEAR", help="Default: the target's reference epoch, else the row's.")
     ] = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Default: standard output.")
+        Path | None,
+        Option(
+            "--output", "-o", metavar="FILE", help="CSV, or .xlsx to keep names as text in a spreadsheet."
+        ),
     ] = None,
     columns: Annotated[
         str, Option(metavar="E=NAME,...", help="Which column is which; by number if there is no header.")
@@ -84,35 +87,37 @@ def transform(
         points = PointFile(stream, name, job, parse_columns(columns), encoding)
         destination = replacing(output) if output else nullcontext(sys.stdout.buffer)
         with destination as sink, _progress(stream, hidden=sink.isatty() or explain) as show:
-            rows, failed = _convert(points, sink, show, EXPLAINED_POINTS if explain else 0)
+            workbook = output is not None and output.suffix.lower() == ".xlsx"
+            rows, failed = _convert(points, sink, workbook, show, EXPLAINED_POINTS if explain else 0)
     if failed:
         raise TransformError(f"{name}: {failed} of {rows} rows could not be transformed")
 
 
 def _convert(
-    points: "PointFile", sink: BinaryIO, show: Callable[[int], None], explained: int
+    points: "PointFile", sink: BinaryIO, workbook: bool, show: Callable[[int], None], explained: int
 ) -> tuple[int, int]:
     """Returns the number of rows, and of those that failed."""
-    from transform.tables.point_csv import PointCsv, csv_text
+    from transform.tables.point_output import PointOutput
+    from transform.tables.writing import csv_writer, workbook_writer
 
-    writer = PointCsv(points)
+    output = PointOutput(points)
     for note in points.notes():
         _tell(note)
     rows = failed = 0
     models: dict[Model, None] = {}
-    for table, coordinates, results in points:
-        text = csv_text(writer.rows(table, results))
-        sink.write((text if rows else csv_text([writer.header]) + text).encode())
-        sink.flush()
-        for row in range(min(explained - rows, len(table))):
-            if row not in results.problems:
-                _explain(points.job, table.lines[row], coordinates[:, row], results, row)
-        if results.problems:
-            told = (f"{table.path}: line {table.lines[row]}: {why}" for row, why in results.problems.items())
-            _tell("\n".join(told))
-        models |= dict.fromkeys(results.used_models())
-        rows, failed = rows + len(table), failed + len(results.problems)
-        show(rows)
+    with workbook_writer(sink, output.decimals) if workbook else csv_writer(sink) as write:
+        for table, coordinates, results in points:
+            if not rows:  # Only now, so that a file without rows leaves no output.
+                write([output.header])
+            write(output.rows(table, results))
+            for row in range(min(explained - rows, len(table))):
+                if row not in results.problems:
+                    _explain(points.job, table.lines[row], coordinates[:, row], results, row)
+            if problems := results.problems.items():
+                _tell("\n".join(f"{table.path}: line {table.lines[row]}: {why}" for row, why in problems))
+            models |= dict.fromkeys(results.used_models())
+            rows, failed = rows + len(table), failed + len(results.problems)
+            show(rows)
     for model in models:
         _tell(f"{'Model' if model.kinematic else 'Heights'}: {model.description}")
     return rows, failed

@@ -1,7 +1,9 @@
 import csv
+import io
 import re
 import subprocess
 
+import openpyxl
 import pytest
 
 from tests.support.browser import PHONE, browser_page
@@ -67,6 +69,12 @@ async def test_a_file_in_and_a_file_out(service):
         assert (download.suggested_filename, row["Punkt"]) == ("Netz_LV95+LHN95.csv", "Pfänder")
         assert float(row["H"]) == pytest.approx(1042.528, abs=0.001)  # swisstopo's figure
         assert await page.is_hidden("#provisional")
+        async with page.expect_download() as started:
+            await page.click("#workbook")
+        download = await started.value
+        _, cells = openpyxl.load_workbook(io.BytesIO((await download.path()).read_bytes())).active.values
+        assert download.suggested_filename == "Netz_LV95+LHN95.xlsx"
+        assert (cells[0], cells[3]) == ("Pfänder", float(row["H"]))
 
         await page.evaluate(DROP, "Zimmerwald 2602030.740 1191775.030 897.915")
         assert await cell(page, "name") == "Zimmerwald"

@@ -6,9 +6,10 @@ import pytest
 from transform import Transformer, TransformError
 from transform.tables.batch import Job
 from transform.tables.point_columns import parse_columns
-from transform.tables.point_csv import PointCsv, csv_text
 from transform.tables.point_file import PointFile
+from transform.tables.point_output import PointOutput
 from transform.tables.text import in_memory
+from transform.tables.writing import csv_text
 
 CHVRF = "LV95+CHVRF2030"
 # swisstopo's Zimmerwald, in LV95 with its Bessel height and in CHTRS95.
@@ -19,7 +20,7 @@ XYZ = [4331291.111, 567554.822, 4633127.010]
 def convert(text, source="LV95", target="CHTRS95-XYZ", columns="", **epochs):
     job = Job(Transformer(source, target), **epochs)
     points = PointFile(in_memory(text.encode()), "points", job, parse_columns(columns))
-    writer = PointCsv(points, causes=True)
+    writer = PointOutput(points, causes=True)
     rows = [row for table, _, results in points for row in writer.rows(table, results)]
     return list(csv.DictReader(io.StringIO(csv_text([writer.header, *rows]))))
 
@@ -73,6 +74,12 @@ def test_geographic_files(text):
         (f"E,N,H (LN02)\n{POINT}", "LV95", "marked as LN02"),
         (f"E,N,H,h\n{POINT},1", "LV95", "could each be the height"),
         (f"E,N,Tiefe\n{POINT}", "LV95", "lacks a column for H"),
+        ("E,N\n2602030.740,1191775.030", "LV95", "the result depends on the height"),
+        ("1001 2602030.740 1191775.030", "LV95", "the result depends on the height"),
+        ("lat,lon\n46.87,7.46", "CHTRS95", "the result depends on the height"),
+        ("lat,lon,Höhe [m ü. M.]\n46.87,7.46,897", "CHTRS95", "marked as above sea level"),
+        ("lat,lon,Height (orthometric)\n46.87,7.46,897", "CHTRS95", "marked as above sea level"),
+        ("lat (ITRF2020),lon,h\n46.87,7.46,947", "CHTRS95", "marked as ITRF2020"),
         (f"a,b,c\n{POINT}", "LV95", "no header names the columns"),
         (f"A,{POINT},2020.5", "LV95", "column 5 may or may not hold epochs"),
         ("A,2602030,740,1191775,030,897,361", "LV95", "not clear which three"),
@@ -137,7 +144,7 @@ def test_each_row_has_its_own_epoch():
 
 def test_dates_under_an_unknown_name_are_pointed_out():
     stream = in_memory(f"E,N,H,Aufnahme\n{POINT},19.03.2021".encode())
-    [note] = PointFile(stream, "points", Job(Transformer("LV95", "CHTRS95"))).notes()
+    [note] = PointFile(stream, "points", Job(Transformer("LV95", "LV95"))).notes()
     assert '"Aufnahme" is not used' in note
 
 
@@ -159,7 +166,7 @@ def test_a_row_that_needs_no_model_may_lie_outside_it():
 
 def test_other_columns_stay_and_never_pass_for_results():
     [row] = convert(f"code,E,N,H,z2,model,epoch\n=1+1,{POINT},a,Zephyr,1993")
-    assert (row["code"], row["z2"], row["source_model"]) == ("'=1+1", "a", "Zephyr")
+    assert (row["code"], row["z2"], row["source_model"]) == ("=1+1", "a", "Zephyr")
     assert list(row)[:4] == ["code", "X", "Y", "Z"]
 
 
@@ -178,3 +185,68 @@ def test_the_official_notation_is_read(grids, header, separator):
 def test_two_epochs_for_one_height_are_refused(grids):
     [row] = convert("E,N,H\n2759640,1191000,1239.943 m CHVRF2030", CHVRF, CHVRF, from_epoch=2020.0)
     assert "marked as of 2030.0" in row["error"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Nr;Y;X\n7;602'030,680;191'775,030",
+        "602030.680 191775.030",
+        "602030,680 191775,030",
+        "7,602030.680,191775.030",
+        "500101 602030.680 191775.030 bolt",
+    ],
+)
+def test_lv03_goes_to_lv95_without_heights(grids, text):
+    [row] = convert(text, "LV03", "LV95")
+    assert figures(row, "EN") == pytest.approx([2602030.740, 1191775.030], abs=0.008)  # swisstopo's
+    assert "H" not in row
+
+
+def test_some_points_may_lack_a_height_where_it_plays_no_part(grids):
+    text = "E,N,H\n2602030.740,1191775.030,\n2602030.740,1191775.030,4000"
+    flat, high = convert(text, "LV95", "LV03")
+    assert flat == high | {"H": ""}
+    assert (high["H"], high["error"]) == ("4000.0000", "")
+    assert "the cell is empty" in convert(text, "LV95", "UTM32")[0]["error"]
+
+
+def test_a_point_number_is_not_taken_for_east(grids):
+    [row] = convert("500101 191775.030 602030.680", "LV03", "LV95")
+    assert "swapped" in row["error"]
+
+
+@pytest.mark.parametrize("column", ["Datum", "Jahr"])
+@pytest.mark.parametrize("heights", ["", "+LN02"])
+def test_when_a_point_was_surveyed_does_not_move_it_in_lv95(grids, column, heights):
+    [row] = convert(f"E,N,H,{column}\n759640,191000,595.25,2024", f"LV03{heights}", f"LV95{heights}")
+    assert row["H"] == "595.2500"
+
+
+def test_ellipsoidal_heights_do_not_pass_for_national_ones():
+    with pytest.raises(TransformError, match="marked as ellipsoidal"):
+        convert(f"E,N,Höhe (ellipsoidisch)\n{POINT}", "LV95+LN02", "LV95+LN02")
+
+
+@pytest.mark.parametrize(
+    ("text", "source", "noted"),
+    [(POINT, "LV95", 1), ("lat,lon,Altitude\n46,7,500", "CHTRS95", 1), ("lat,lon,h\n46,7,500", "CHTRS95", 0)],
+)
+def test_a_height_that_may_be_meant_above_sea_level_is_pointed_out(text, source, noted):
+    notes = PointFile(in_memory(text.encode()), "points", Job(Transformer(source, "CHTRS95"))).notes()
+    assert sum(f"name {source}+LN02" in note for note in notes) == noted
+
+
+def test_our_output_is_not_taken_in_another_height_system(grids):
+    [row] = convert(f"E,N,H\n{POINT}", "LV95+LN02", "LV95+LHN95")
+    output = csv_text([list(row), list(row.values())])
+    assert convert(output, "LV95+LHN95", "LV95+LN02")[0]["H"] == "897.3610"
+    with pytest.raises(TransformError, match="marked as LHN95"):
+        convert(output, "LV95+LN02", "LV95+LHN95")
+
+
+@pytest.mark.parametrize(
+    ("text", "source"), [("567554.8 4331291.1 4633127.0", "CHTRS95-XYZ"), ("7.46 46.87 947.1", "ITRF2020")]
+)
+def test_swapped_axes_are_seen_in_any_european_frame(text, source):
+    assert "swapped" in convert(text, source, "ETRF2000", from_epoch=2024.0)[0]["error"]

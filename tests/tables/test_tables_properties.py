@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from transform import Transformer, TransformError
 from transform.tables.batch import Job
 from transform.tables.cells import parse_angle, parse_number, spreadsheet_text
-from transform.tables.point_csv import PointCsv
 from transform.tables.point_file import PointFile
+from transform.tables.point_output import PointOutput
 from transform.tables.text import in_memory
 
 JOBS = [Job(Transformer(source, "CHTRS95-XYZ")) for source in ("LV95", "CHTRS95", "CHTRS95-XYZ")]
@@ -54,7 +54,7 @@ def test_any_way_of_saving_gives_the_same_points(points, signs, group, header, t
 def test_anything_is_converted_or_refused_in_words(content, job):
     with contextlib.suppress(TransformError):
         points = PointFile(in_memory(content), "points", job)
-        writer = PointCsv(points, causes=True)
+        writer = PointOutput(points, causes=True)
         for table, _, results in points:
             for row in writer.rows(table, results):
                 assert len(row) == len(writer.header)

@@ -5,6 +5,7 @@ import pty
 import shutil
 import subprocess
 
+import openpyxl
 import pytest
 
 from tests.support.command import EPOCHCASTER, epochcaster
@@ -85,3 +86,23 @@ def test_progress_shows_on_a_terminal(tmp_path):
     os.close(terminal)
     assert b"3 rows" in shown
     assert len(rows_of(done.stdout.decode())) == 3
+
+
+def test_names_survive_in_csv_and_stay_text_in_a_workbook(tmp_path):
+    names = ["007", "1E5", "1-2", "=A1", "-A", "+41", "@home", "1.10", "TRUE", "12345678901234567890"]
+    text = "name E N H\n" + "".join(f"{name} {BERN}\n" for name in names) + "bad 1 2 3\n"
+    rows = rows_of(epochcaster("transform", *PLANE, input=text).stdout)
+    assert [row["name"] for row in rows] == [*names, "bad"]
+
+    assert epochcaster("transform", *PLANE, "-o", tmp_path / "out.xlsx", input=text).returncode == 1
+    header, *cells, bad = openpyxl.load_workbook(tmp_path / "out.xlsx").active.rows
+    assert [cell.value for cell in header] == list(rows[0])
+    assert [(row[0].value, row[0].data_type) for row in cells] == [(name, "s") for name in names]
+    assert [cell.value for cell in cells[0][1:]] == [float(cell) for cell in list(rows[0].values())[1:]]
+    assert [cell.value for cell in bad] == ["bad", None, None, None, None]
+
+
+def test_a_cell_too_long_for_a_workbook_is_not_cut(tmp_path):
+    done = epochcaster("transform", *PLANE, "-o", tmp_path / "out.xlsx", input=f"{'A' * 40_000} {BERN}")
+    assert "row 2 does not fit" in done.stderr
+    assert not list(tmp_path.iterdir())

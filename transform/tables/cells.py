@@ -17,6 +17,7 @@ _ANGLE = re.compile(
     rf"([NSEW+-]?) *{_PART} *(?:[°d:]|(?<= )(?=\d)|(?=[NSEW]$))"
     rf"""(?: *{_PART} *(?:['m:]|(?<= )(?=\d)|(?=[NSEW]?$))(?: *{_PART} *(?:"|''|s)?)?)? *([NSEW]?)"""
 )
+_WITH_UNIT = re.compile(r"(.*\d) ?m(?: +(\S.*))?")
 _BRACKETS = re.compile(r"[\[(]([^\])]*)[\])]")
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2018\u2019\u2032\u00b4`", "'")
@@ -81,6 +82,12 @@ def parse_angle(cell: str, marks: str = ".", hemispheres: str = "NSEW") -> float
         )
     degrees = sum(value / 60**place for place, value in enumerate(values))
     return -degrees if side in ("-", "S", "W") else degrees
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """The number before an "m", and what the official notation adds after it. Other cells stay whole."""
+    parts = _WITH_UNIT.fullmatch(plain(cell)) if "m" in cell else None
+    return (parts[1], parts[2] or "") if parts else (cell, "")
 
 
 def is_figure(cell: str) -> bool:

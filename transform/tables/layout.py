@@ -31,6 +31,9 @@ class Layout:
     sample: list[list[str]]
     """The first rows."""
 
+    def sample_of(self, place: int) -> list[str]:
+        return [cells[place] for cells in self.sample if place < len(cells)]
+
 
 def find_layout(
     head: list[str], name: str, columns: Columns, optional: Collection[str], placer: Placer | None = None

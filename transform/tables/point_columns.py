@@ -1,35 +1,29 @@
 """Which columns of a point file hold the coordinates and the epoch."""
 
-import re
-from collections.abc import Callable, Mapping
-from statistics import median
+from collections.abc import Mapping
 
-from transform.definitions import FRENCH_HEIGHTS
-from transform.epochs import parse_epoch
 from transform.errors import TransformError
 from transform.systems import System
-from transform.tables.cells import bracketed, is_figure, name_key, parse_angle, plain, quoted
+from transform.tables.cells import quoted
+from transform.tables.headerless import find_coordinates, looks_like_epoch, mostly
 from transform.tables.layout import Layout
 from transform.tables.text import TableError
 
 _EAST = ("East", "Ost", "Est", "Easting", "O", "Ostwert", "Rechtswert", "Rechts")
 _NORTH = ("North", "Nord", "Northing", "Nordwert", "Hochwert", "Hoch")
 _HEIGHT = ("Height", "Höhe", "Altitude", "Quota", "Z", "Hoehe", "Hauteur", "Altezza", "Altitudine", "Alt")
-_NAMES = {
+_YEAR = ("Year", "Jahr", "Année", "Anno")
+NAMES = {
     "E": _EAST,
     "N": _NORTH,
     "H": (*_HEIGHT, "Elevation", "Elev", "Kote", "Cote"),
     "lat": ("Latitude", "Breite", "Latitudine", "Breitengrad", "B", "phi", "φ"),
     "lon": ("Longitude", "Länge", "Longitudine", "Laenge", "Längengrad", "Long", "Lng", "L", "lambda", "λ"),
     "h": (*_HEIGHT, "Elevation", "Elev"),
-    "epoch": ("Epoche", "Époque", "Epoca", "from_epoch", "Year", "Jahr", "Année", "Anno"),
-    "date": ("Datum", "Data", "Messdatum", "Date de mesure", "Datetime", "Timestamp"),
+    "epoch": ("Epoche", "Époque", "Epoca", "from_epoch"),
+    "date": ("Datum", "Data", "Messdatum", "Date de mesure", "Datetime", "Timestamp", *_YEAR),
 }
 _ELLIPSOIDAL = ("h_ell", "Ellipsoidal height", "Ellipsoidische Höhe", "Hauteur ellipsoïdale")
-_OTHER_UNITS = {"mm", "cm", "dm", "km", "ft", "feet", "usft", "gon", "grad", "rad", "gpu", "ddmmss", "ddmm"}
-_NATIONAL = re.compile(r"\b(?:LN02|LHN95|NF02|RAN95|CHVRF\d{4})\b")
-WITH_UNIT = re.compile(r"(.*\d) ?m(?: +(\S.*))?")
-"""A number in metres, and what the official notation adds to it."""
 
 
 class ColumnsError(TransformError):
@@ -49,8 +43,10 @@ class PointColumns:
                 raise ColumnsError(f"columns: give one for any of {', '.join(roles)}, like {roles[0]}=Ost")
         self.names = {role: self._usual_names(role) for role in (*roles, "date", "notation")}
         self.optional = {"epoch", "date", "notation"}
-        # LV95 with LN02 or LHN95 is static: the day of the survey says nothing about such a height.
-        static = source.kind == "plane" and source.heights and not source.heights.model
+        if source.kind != "geocentric" and source.columns[2] not in self._chosen:
+            self.optional.add(source.columns[2])
+        # LV95 is static, unless its heights have a model: the day of the survey says nothing about it.
+        static = source.position_epoch and not (source.heights and source.heights.model)
         if static or "epoch" in self._chosen:
             del self.names["date"]
         if "epoch" in self._chosen:
@@ -62,7 +58,7 @@ class PointColumns:
     def _usual_names(self, role: str) -> list[str]:
         source = self._source
         base = source.name.partition("+")[0].removesuffix("-XYZ")
-        names = [role, *_NAMES.get(role, ())]
+        names = [role, *NAMES.get(role, ())]
         if role in ("E", "N"):
             names.append("y" if (role == "E") != (base == "UTM32") else "x")
         if role not in source.columns:
@@ -77,7 +73,7 @@ class PointColumns:
         return names + [form.format(name, qualifier) for name in names for form in forms]
 
     def place(self, rows: list[list[str]]) -> dict[str, int]:
-        """Without a header: the only three figures in a row that can be the coordinates."""
+        """Without a header: the columns chosen by number, and for the rest those that can be meant."""
         roles, columns = self._source.columns, list(zip(*rows, strict=True))
         remedy = f"add a first line such as name,{','.join(roles)}"
         if unmatched := [one for one in self._chosen.values() if one and not one.isdecimal()]:
@@ -86,57 +82,31 @@ class PointColumns:
             raise ValueError(f"the columns are numbered from 1 to {len(columns)}")
         places = dict(self._numbers)
         if not places.keys() >= set(roles):
-            figures = [_mostly(column, _is_coordinate) for column in columns]
-            starts = [start for start in range(len(columns) - 2) if all(figures[start : start + 3])]
-            if len(starts) > 1:
-                starts = [start for start in starts if self._fits(columns[start : start + 3])]
-            if len(starts) != 1:
+            found = find_coordinates(columns, self._source)
+            if found is None:
                 raise ValueError(f"it is not clear which three columns are {', '.join(roles)}; {remedy}")
-            places = {role: starts[0] + offset for offset, role in enumerate(roles)} | places
+            places = dict(zip(roles, found, strict=False)) | places
         if len(set(places.values())) < len(places):
             raise ValueError("one column is given two meanings; number all three coordinates")
         for place in range(max(places.values()) + 1, len(columns)) if "epoch" not in self._chosen else ():
-            if _mostly(columns[place], is_epoch):
+            if mostly(columns[place], looks_like_epoch):
                 raise ValueError(f"column {place + 1} may or may not hold epochs; {remedy},epoch")
         return places
 
-    def _fits(self, columns: list[tuple[str, ...]]) -> bool:
-        a, b, c = (median(map(_size, column)) for column in columns)
-        if self._source.kind == "plane":
-            return min(a, b) >= 10_000 > c
-        if self._source.kind == "geocentric":
-            return 6.3e6**2 < a * a + b * b + c * c < 6.45e6**2 and not _mostly(columns[0], str.isdigit)
-        return a <= 90 and b <= 360 and not any(_mostly(column, str.isdigit) for column in columns[:2])
-
-    def check(self, layout: Layout, name: str) -> None:
-        """Refuse a header that says something else than the user did."""
-        source, headers = self._source, layout.headers
+    def check(self, layout: Layout, name: str, needs_height: bool) -> None:
+        source, headers, height = self._source, layout.headers, self._source.columns[2]
         if self._numbers and any(headers):
             raise TableError(f"{name}: this file has a header; give its columns by name, not by number")
-        for role in source.columns:
-            header = headers[layout.places[role]]
-            where = f"{name}: column {quoted(header)}"
-            if _OTHER_UNITS.intersection(map(name_key, bracketed(header))):
-                raise TableError(f"{where}: convert it to {'degrees' if len(role) == 3 else 'metres'}")
-            stated = role in ("H", "h") and _NATIONAL.search(header.upper())
-            if stated and (cause := other_heights(stated[0], source)):
-                raise TableError(f"{where}: {cause}")
+        if needs_height and height not in layout.places:
+            raise TableError(
+                f"{name}: it lacks a column for {height} ({', '.join(self.names[height][:6])}), and the "
+                "result depends on the height; add or rename it. For positions alone a rough height will do: "
+                "100 m move them by 3 mm at most. Only between LV03 and LV95 is none needed"
+            )
         # By custom H is a national height and h an ellipsoidal one, but a system has one name for either.
-        role = source.columns[2]
-        if (
-            {"H", "h"} <= set(headers)
-            and role == ("h" if source.heights else "H")
-            and role not in self._chosen
-        ):
-            raise TransformError(f'{name}: "H" and "h" could each be the height; rename one')
-
-
-def other_heights(stated: str, source: System) -> str | None:
-    """What is wrong, if heights that are marked as `stated` are not the source's."""
-    own = source.heights.name if source.heights else source.form.own_heights or source.frame.name
-    if FRENCH_HEIGHTS.get(stated, stated).upper() == own.upper():
-        return None
-    return f"the height is marked as {stated}, but the source is {source.name}; name the right source"
+        customary = "H" if source.heights else "h"
+        if {"H", "h"} <= set(headers) and height not in (customary, "Z", *self._chosen):
+            raise TableError(f'{name}: "H" and "h" could each be the height; rename one')
 
 
 def parse_columns(text: str) -> dict[str, str]:
@@ -145,27 +115,3 @@ def parse_columns(text: str) -> dict[str, str]:
     if not all(equals for _, equals, _ in pairs):
         raise ColumnsError(f"columns: {quoted(text)} is not of the form E=Ost,N=Nord,H=Kote")
     return {role.strip(): column.strip() for role, _, column in pairs}
-
-
-def _mostly(column: tuple[str, ...], test: Callable[[str], bool]) -> bool:
-    return 2 * sum(test(cell.strip()) for cell in column) >= len(column)
-
-
-def _is_coordinate(cell: str) -> bool:
-    metres = WITH_UNIT.fullmatch(plain(cell))
-    return is_figure(metres[1] if metres else cell)
-
-
-def _size(cell: str) -> float:
-    try:
-        return abs(parse_angle(cell))
-    except ValueError:
-        return 0.0
-
-
-def is_epoch(cell: str) -> bool:
-    try:
-        parse_epoch(cell)
-    except TransformError:
-        return bool(re.fullmatch(r"\d+/\d+/\d+.*", cell))
-    return True

@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -14,13 +14,17 @@ from transform.epochs import format_epoch, parse_epoch
 from transform.errors import TransformError
 from transform.notation import parse_height
 from transform.tables.batch import Job, Results
-from transform.tables.cells import parse_angle, parse_number, plain, quoted
-from transform.tables.point_columns import WITH_UNIT, PointColumns, is_epoch, other_heights
+from transform.tables.cells import parse_angle, parse_number, quoted, split_unit
+from transform.tables.claims import check_claims, other_heights
+from transform.tables.headerless import looks_like_epoch
+from transform.tables.point_columns import PointColumns
 from transform.tables.table import Problems, Table, TableReader
 
 _PIECE_ROWS = 8192
 _SAME_EPOCH_YEARS = 0.001
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
+# Between these the height passes through, and has no part in the position.
+_FLAT = {"LV03", "LV95"}
 _cached_epoch = lru_cache(maxsize=4096)(parse_epoch)
 
 
@@ -40,11 +44,14 @@ class PointFile:
         wanted = PointColumns(self._source, columns or {})
         self._reader = TableReader(stream, Path(name), wanted.names, wanted.optional, encoding, wanted.place)
         self.layout = self._reader.layout
-        wanted.check(self.layout, name)
+        self._needs_height = not {self._source.name, job.transformer.target.name} <= _FLAT
+        wanted.check(self.layout, name, self._needs_height)
+        check_claims(self.layout, self._source, name)
         self._epoch_role = next((role for role in ("epoch", "date") if role in self.layout.places), None)
-        height = self.layout.places[self._source.columns[2]]
-        self.dated = bool(self._epoch_role) or any(
-            _notation(cells[height]) for cells in self.layout.sample if height < len(cells)
+        height = self.layout.places.get(self._source.columns[2])
+        self.has_heights = height is not None
+        self.dated = bool(self._epoch_role) or (
+            height is not None and any(map(_notation, self.layout.sample_of(height)))
         )
         """Whether rows bring their own epochs."""
         if not self.dated:
@@ -61,29 +68,47 @@ class PointFile:
             notes.append(f"Each row's epoch is taken from {column}, where that is filled in.")
         elif self.job.from_epoch is None:
             for place, header in enumerate(self.layout.headers):
-                cells = [row[place] for row in self.layout.sample if place < len(row)]
-                if (
-                    header
-                    and place not in self.layout.places.values()
-                    and cells
-                    and all(map(is_epoch, cells))
-                ):
+                cells = self.layout.sample_of(place)
+                unused = header and place not in self.layout.places.values()
+                if unused and cells and all(map(looks_like_epoch, cells)):
                     notes.append(f'Column {quoted(header)} is not used; if it holds epochs, name it "epoch".')
-        return notes
+        return notes + self._height_notes()
 
     def __iter__(self) -> Iterator[tuple[Table, Floats, Results]]:
         """Each piece with its coordinates as read, and as transformed."""
         for table in self._reader.pieces(_PIECE_ROWS):
-            coordinates, problems = np.empty((3, len(table))), dict(table.misshapen)
+            coordinates, problems = np.full((3, len(table)), np.nan), dict(table.misshapen)
             for axis, role in enumerate(self._source.columns):
-                parser = (
-                    partial(parse_angle, hemispheres=_HEMISPHERES[role]) if role in _HEMISPHERES else None
-                )
-                coordinates[axis], found = table.parse(role, parser or partial(_metres, height=axis == 2))
-                problems = found | problems
+                if table.has(role):
+                    coordinates[axis], found = table.parse(role, self._parser(role))
+                    problems = found | problems
             epochs = self._epochs(table, problems)
             self._read_notation(table, epochs, problems)
-            yield table, coordinates, self.job.run(coordinates, epochs, problems)
+            heightless = np.isnan(coordinates[2])
+            coordinates[2, heightless] = 0.0
+            results = self.job.run(coordinates, epochs, problems)
+            results.coordinates[2, heightless] = np.nan
+            yield table, coordinates, results
+
+    def _height_notes(self) -> list[str]:
+        """An ellipsoidal height is easily taken for a national one, above all under the name H."""
+        source, target = self._source, self.job.transformer.target
+        if not self._needs_height:
+            return []
+        height = self.layout.headers[self.layout.places[source.columns[2]]]
+        doubtful = [source] if source.kind == "plane" or (source.kind == "geodetic" and height != "h") else []
+        doubtful += [target] if target.kind == "plane" else []
+        return [
+            f"Heights in {name} are ellipsoidal; for heights above sea level name {name}+LN02 or the like."
+            for name in dict.fromkeys(one.name for one in doubtful if not one.heights)
+        ]
+
+    def _parser(self, role: str) -> Callable[[str, str], float]:
+        if role in _HEMISPHERES:
+            return partial(parse_angle, hemispheres=_HEMISPHERES[role])
+        if role != self._source.columns[2]:
+            return _metres
+        return _height_m if self._needs_height else _height_or_nan_m
 
     def _epochs(self, table: Table, problems: Problems) -> Floats:
         epochs = np.full(len(table), math.nan)
@@ -126,15 +151,23 @@ class PointFile:
         return height.epoch
 
 
-def _metres(cell: str, marks: str, height: bool) -> float:
-    parts = WITH_UNIT.fullmatch(plain(cell)) if "m" in cell else None
-    return parse_number(parts[1] if parts and (height or not parts[2]) else cell, marks)
+def _metres(cell: str, marks: str) -> float:
+    number, notation = split_unit(cell)
+    return parse_number(cell if notation else number, marks)
+
+
+def _height_m(cell: str, marks: str) -> float:
+    return parse_number(split_unit(cell)[0], marks)
+
+
+def _height_or_nan_m(cell: str, marks: str) -> float:
+    return _height_m(cell, marks) if cell else math.nan
 
 
 def _notation(cell: str) -> str | None:
     """The cell as `parse_height` takes it, with 0 for its number, if it is in the official notation."""
-    parts = WITH_UNIT.fullmatch(plain(cell))
-    return f"0 m {parts[2]}" if parts and parts[2] else None
+    notation = split_unit(cell)[1]
+    return f"0 m {notation}" if notation else None
 
 
 def _tidy(error: TransformError, cell: str) -> str:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from ntrip.web.api import limits
 from ntrip.web.api.jobs import Refused, check_epochs, check_name, make_job, refusal
-from ntrip.web.api.messages import JSON, Outcome, Task
+from ntrip.web.api.messages import JSON, WORKBOOK, Outcome, Task
 from ntrip.web.api.openapi import description
 from ntrip.web.api.schema import (
     Batch,
@@ -48,13 +48,14 @@ def answer(task: Task, body: bytes, catalog: Catalog) -> tuple[Outcome, bytes]:
             case _ if task.content_type.lower().startswith(JSON):
                 content = _batch(task.query, body, catalog)
             case _:
-                content = _file(task, body, catalog)
+                return _file(task, body, catalog)
     except Refused as refused:
         return Outcome(refused.status, log=refused.log), json.dumps({"errors": refused.errors}).encode()
-    status = 422 if content.get("failed") else 200
-    if "csv" in content and JSON not in task.accept:
-        return Outcome(status, "text/csv"), content["csv"].encode()
-    return Outcome(status), json.dumps(content, allow_nan=False).encode()
+    return Outcome(_status(content)), json.dumps(content, allow_nan=False).encode()
+
+
+def _status(content: Mapping[str, Any]) -> int:
+    return 422 if content.get("failed") else 200
 
 
 def _offer(catalog: Catalog) -> Mapping[str, Any]:
@@ -136,12 +137,17 @@ def _batch(query: Query, body: bytes, catalog: Catalog) -> dict[str, Any]:
     }
 
 
-def _file(task: Task, body: bytes, catalog: Catalog) -> Mapping[str, Any]:
+def _file(task: Task, body: bytes, catalog: Catalog) -> tuple[Outcome, bytes]:
     fields: Query = []
     if task.content_type.lower().startswith("multipart/"):
         fields, body = unpack_form(task.content_type, body)
     query = _from_query(FileQuery, task.query + fields)
-    return transform_file(body, query, make_job(query.source, query.target, query.from_epoch, query, catalog))
+    job = make_job(query.source, query.target, query.from_epoch, query, catalog)
+    kind = next((kind for kind in (JSON, WORKBOOK) if kind in task.accept), "text/csv")
+    content, file = transform_file(body, query, job, workbook=kind == WORKBOOK)
+    if kind == JSON:
+        file = json.dumps({**content, "csv": file.decode()}).encode()
+    return Outcome(_status(content), kind), file
 
 
 def _wrong_coordinate(point: Coordinates, job: Job) -> tuple[str, str] | None:

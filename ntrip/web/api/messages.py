@@ -9,6 +9,7 @@ from transform.definitions import Definitions
 
 SIZES = struct.Struct("!II")
 JSON = "application/json"
+WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 class Task(NamedTuple):

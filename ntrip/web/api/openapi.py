@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ntrip.web.api import limits, schema
-from ntrip.web.api.messages import JSON
+from ntrip.web.api.messages import JSON, WORKBOOK
 
 _REFERENCE = "#/components/schemas/{model}"
 _BODIES = (
@@ -57,14 +57,15 @@ def _get(name: str, summary: str, answer: str, query: type[schema.Request] | Non
 def _post() -> dict[str, Any]:
     form = schema.FileQuery.model_json_schema()
     form["properties"]["file"] = {"type": "string", "contentMediaType": "text/csv"}
-    content = {JSON: {"schema": {"oneOf": [_ref("BatchAnswer"), _ref("FileAnswer")]}}, "text/csv": _TEXT}
+    answers = {"schema": {"oneOf": [_ref("BatchAnswer"), _ref("FileAnswer")]}}
+    content = {JSON: answers, "text/csv": _TEXT, WORKBOOK: {}}
     return {
         "operationId": "batch",
         "summary": "A batch or a file of points in another system",
         "description": (
             "A JSON body holds everything, and the query stays empty. Any other body is a file of points, "
-            "and needs from and to in the query or the form. The answer to a file is CSV, or JSON if the "
-            "Accept header asks for it."
+            "and needs from and to in the query or the form. The answer to a file is CSV, or JSON or a "
+            "workbook if the Accept header asks for it."
         ),
         "parameters": [parameter | {"required": False} for parameter in _parameters(schema.FileQuery)],
         "requestBody": {

@@ -11,7 +11,7 @@ from aiohttp import web
 
 from ntrip.web.api import limits
 from ntrip.web.api.lane import PIECE_BYTES, Lane
-from ntrip.web.api.messages import JSON, Outcome, Task, error_body
+from ntrip.web.api.messages import JSON, WORKBOOK, Outcome, Task, error_body
 from transform.definitions import Definitions
 
 log = logging.getLogger(__name__)
@@ -112,7 +112,8 @@ async def _read(request: web.Request) -> list[bytes] | web.Response:
 
 async def _send(request: web.Request, outcome: Outcome, pieces: list[bytes]) -> web.StreamResponse:
     response = web.StreamResponse(status=outcome.status, headers=_HEADERS)
-    response.content_type, response.charset = outcome.content_type, "utf-8"
+    response.content_type = outcome.content_type
+    response.charset = None if outcome.content_type == WORKBOOK else "utf-8"
     response.content_length = sum(map(len, pieces))
     try:
         with contextlib.suppress(ConnectionError):

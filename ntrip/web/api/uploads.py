@@ -2,6 +2,8 @@
 
 import email.parser
 import email.policy
+import io
+from collections.abc import Callable
 from itertools import islice
 
 from ntrip.web.api import limits
@@ -10,9 +12,10 @@ from ntrip.web.api.schema import Basis, Error, FileAnswer, FileQuery
 from transform.errors import TransformError
 from transform.tables.batch import Job, Model
 from transform.tables.point_columns import ColumnsError, parse_columns
-from transform.tables.point_csv import PointCsv, csv_text
 from transform.tables.point_file import PointFile
+from transform.tables.point_output import PointOutput
 from transform.tables.text import TableError, in_memory
+from transform.tables.writing import Rows, csv_writer, workbook_writer
 
 _NAME = "file"
 
@@ -31,10 +34,16 @@ def unpack_form(content_type: str, body: bytes) -> tuple[list[tuple[str, str]], 
     return [(name, text.decode(errors="replace")) for name, text in fields if name != _NAME], files[0]
 
 
-def transform_file(content: bytes, query: FileQuery, job: Job) -> FileAnswer:
+def transform_file(content: bytes, query: FileQuery, job: Job, workbook: bool) -> tuple[FileAnswer, bytes]:
+    """The answer, with its `csv` still empty, and the points as CSV or as a workbook."""
     try:
         points = PointFile(in_memory(content), _NAME, job, parse_columns(query.columns), query.encoding)
-        return _convert(points)
+        if len(points.layout.headers) > limits.COLUMNS:
+            raise refusal(_NAME, f"the limit is {limits.COLUMNS} columns; remove some", 413)
+        output, sink = PointOutput(points, causes=True), io.BytesIO()
+        with workbook_writer(sink, output.decimals) if workbook else csv_writer(sink) as write:
+            answer = _convert(points, output, write)
+        return answer, sink.getvalue()
     except TableError as error:
         raise refusal(_NAME, str(error).removeprefix(f"{_NAME}: ")) from None
     except ColumnsError as error:
@@ -51,19 +60,17 @@ def basis(models: list[Model]) -> Basis:
     }
 
 
-def _convert(points: PointFile) -> FileAnswer:
-    if len(points.layout.headers) > limits.COLUMNS:
-        raise refusal(_NAME, f"the limit is {limits.COLUMNS} columns; remove some", 413)
-    writer = PointCsv(points, causes=True)
-    texts, preview = [csv_text([writer.header])], [writer.header]
+def _convert(points: PointFile, output: PointOutput, write: Callable[[Rows], None]) -> FileAnswer:
+    write([output.header])
+    preview = [output.header]
     errors: list[Error] = []
     models: dict[Model, None] = {}
     count = 0
     for table, _, results in points:
         if (count := count + len(table)) > limits.POINTS:
             raise refusal(_NAME, f"the limit is {limits.POINTS} points; split the file", 413)
-        rows = list(writer.rows(table, results))
-        texts.append(csv_text(rows))
+        rows = list(output.rows(table, results))
+        write(rows)
         preview += map(list, rows[: limits.PREVIEW_ROWS + 1 - len(preview)])
         errors += (
             {"field": _NAME, "line": table.lines[row], "message": why}
@@ -78,5 +85,5 @@ def _convert(points: PointFile) -> FileAnswer:
         "notes": points.notes(),
         **basis(list(models)),
         "preview": preview,
-        "csv": "".join(texts),
+        "csv": "",
     }

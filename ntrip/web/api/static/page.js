@@ -7,6 +7,7 @@ const HINTS = {
   geodetic: "Zimmerwald 46.877094601 7.465273196 947.149",
   geocentric: "Zimmerwald 4331291.111 567554.822 4633127.010",
 };
+const WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
 const systems = new Map();
 let fileLimit = Infinity;
 let running = new AbortController();
@@ -69,6 +70,21 @@ function showResult(answer, name) {
   byId("result").hidden = done === 0;
 }
 
+// A spreadsheet that opens CSV makes 7 of the name 007; in a workbook it stays text.
+async function saveWorkbook(post) {
+  const link = element("a", "");
+  link.download = byId("download").download.replace(/csv$/, "xlsx");
+  try {
+    const response = await post(WORKBOOK);
+    if (response.headers.get("Content-Type") !== WORKBOOK) return showProblems((await response.json()).errors);
+    link.href = URL.createObjectURL(await response.blob());
+    link.click();
+    URL.revokeObjectURL(link.href);
+  } catch (error) {
+    if (error.name !== "AbortError") showProblems([{ message: "The service did not answer. Try again." }]);
+  }
+}
+
 async function transform() {
   clearAnswer();
   const file = byId("file").files[0];
@@ -82,9 +98,11 @@ async function transform() {
   const query = new URLSearchParams([...new FormData(form)].filter(([, value]) => value.trim()));
   const { signal } = (running = new AbortController());
   byId("status").textContent = "Working…";
+  const post = (Accept) =>
+    fetch(`api/v1/transform?${query}`, { method: "POST", headers: { "Content-Type": "text/csv", Accept }, body, signal });
+  byId("workbook").onclick = () => saveWorkbook(post);
   try {
-    const headers = { "Content-Type": "text/csv", Accept: "application/json" };
-    const response = await fetch(`api/v1/transform?${query}`, { method: "POST", headers, body, signal });
+    const response = await post("application/json");
     const answer = await response.json();
     byId("status").textContent = "";
     showProblems(answer.errors);

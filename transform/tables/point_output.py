@@ -1,8 +1,5 @@
-"""Transformed points as plain CSV, with the other columns of their file."""
+"""Transformed points as rows of text, with the other columns of their file."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -10,18 +7,19 @@ import numpy as np
 from transform.coordinates import Floats
 from transform.epochs import FIRST_YEAR, format_epoch
 from transform.tables.batch import Results, model_text
-from transform.tables.cells import name_key, spreadsheet_text
+from transform.tables.cells import name_key
 from transform.tables.layout import Layout
 from transform.tables.point_file import PointFile
 from transform.tables.table import Table
+from transform.tables.writing import Rows
 
 # A tenth of a millimetre, and a hundredth for angles.
-_DECIMALS = {"lat": 10, "lon": 10}
+_DECIMALS = dict.fromkeys([*"ENHhXYZ", "uncertainty_m"], 4) | {"lat": 10, "lon": 10, "epoch": 3}
 _ADDED = ("epoch", "notation", "uncertainty_m", "model")
 _cached_epoch = lru_cache(maxsize=4096)(format_epoch)
 
 
-class PointCsv:
+class PointOutput:
     """A bad row keeps its place, with no figures. `causes` adds the column `error` for its cause."""
 
     def __init__(self, points: PointFile, causes: bool = False) -> None:
@@ -38,39 +36,38 @@ class PointCsv:
             "error": causes,
         }
         self._added = [name for name, wanted in needed.items() if wanted]
-        replaced = [layout.places[role] for role in job.transformer.source.columns]
+        axes = 3 if points.has_heights else 2
+        self._columns = self._target.columns[:axes]
+        replaced = [layout.places[role] for role in job.transformer.source.columns[:axes]]
         self._kept = [place for place in range(len(layout.headers)) if place not in replaced]
         self._split = min(replaced)
         names = _kept_names(layout, self._kept, [*self._target.columns, *_ADDED, *self._added])
-        self.header = [*names[: self._split], *self._target.columns, *names[self._split :], *self._added]
+        self.header = [*names[: self._split], *self._columns, *names[self._split :], *self._added]
+        figures = [name for name in (*self._columns, *self._added) if name in _DECIMALS]
+        self.decimals = {self.header.index(name): _DECIMALS[name] for name in figures}
+        """Of the columns that hold our figures, by their place."""
 
-    def rows(self, table: Table, results: Results) -> Iterable[Sequence[str]]:
-        kept = [_texts([cells[place].strip() for cells in table.rows]) for place in self._kept]
+    def rows(self, table: Table, results: Results) -> Rows:
+        kept = [[cells[place].strip() for cells in table.rows] for place in self._kept]
         figures = [
-            _figures(values, _DECIMALS.get(name, 4))
-            for name, values in zip(self._target.columns, results.coordinates, strict=True)
+            _figures(values, _DECIMALS[name])
+            for name, values in zip(self._columns, results.coordinates, strict=False)
         ]
         added = [self._column(name, results) for name in self._added]
         return zip(*kept[: self._split], *figures, *kept[self._split :], *added, strict=True)
 
     def _column(self, name: str, results: Results) -> list[str]:
         if name == "uncertainty_m":
-            return _figures(results.uncertainty_m, 4)
+            return _figures(results.uncertainty_m, _DECIMALS[name])
         if name == "model":
-            return _texts(list(map(model_text, results.models)))
+            return list(map(model_text, results.models))
         if name == "error":
-            return _texts([results.problems.get(row, "") for row in range(len(results.epochs))])
+            return [results.problems.get(row, "") for row in range(len(results.epochs))]
         epochs = np.nan_to_num(results.epochs).tolist()
         if name == "epoch":
             return [_cached_epoch(epoch) if epoch else "" for epoch in epochs]
         heights = zip(results.coordinates[2].tolist(), epochs, strict=True)
         return [self._target.notation(height_m, epoch) if epoch else "" for height_m, epoch in heights]
-
-
-def csv_text(rows: Iterable[Sequence[str]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue()
 
 
 def _kept_names(layout: Layout, kept: list[int], reserved: list[str]) -> list[str]:
@@ -82,11 +79,7 @@ def _kept_names(layout: Layout, kept: list[int], reserved: list[str]) -> list[st
             while name in names.values():
                 name = f"source_{name}"
             names[place] = name
-    return list(map(spreadsheet_text, names.values()))
-
-
-def _texts(cells: list[str]) -> list[str]:
-    return [spreadsheet_text(cell) if cell[:1] in "=+-@" else cell for cell in cells]
+    return list(names.values())
 
 
 def _figures(values: Floats, decimals: int) -> list[str]:
