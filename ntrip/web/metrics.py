@@ -5,17 +5,14 @@ import time
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from importlib.metadata import version
-from typing import TYPE_CHECKING
 
 from aiohttp import web
 from prometheus_client import Histogram, Metric, ProcessCollector, generate_latest
 
 from ntrip.caster.caster import Caster
+from ntrip.cluster.node import Cluster
 from ntrip.settings.sources import VrsSettings
 from ntrip.sources.stream import Stream
-
-if TYPE_CHECKING:
-    from ntrip.cluster.node import Cluster
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
@@ -32,14 +29,14 @@ _OF_SOURCES: dict[str, tuple[str, Callable[[Stream], float | None]]] = {
 }
 
 
-def add_metrics(app: web.Application, caster: Caster, cluster: "Cluster | None") -> None:
+def add_metrics(app: web.Application, caster: Caster, cluster: Cluster | None) -> None:
     metrics = _Metrics(caster, cluster)
     app.router.add_get("/metrics", metrics.handle)
     app.cleanup_ctx.append(metrics.measure)
 
 
 class _Metrics:
-    def __init__(self, caster: Caster, cluster: "Cluster | None") -> None:
+    def __init__(self, caster: Caster, cluster: Cluster | None) -> None:
         self._caster, self._cluster = caster, cluster
         self._version = version("epochcaster")
         self._process = ProcessCollector(registry=None)

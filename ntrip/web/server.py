@@ -4,20 +4,18 @@ import errno
 import logging
 import os
 from collections.abc import Awaitable, Callable
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from aiohttp import web
 
 from ntrip.caster.caster import Caster
+from ntrip.cluster.node import Cluster
 from ntrip.settings.values import Address
 from ntrip.web.api import add_api
 from ntrip.web.health import add_health
 from ntrip.web.metrics import add_metrics
 from ntrip.web.operator import add_operator
 from transform.errors import SettingsError
-
-if TYPE_CHECKING:
-    from ntrip.cluster.node import Cluster
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +31,7 @@ class WebServer:
     """An asynchronous context manager; `address` is where it listens."""
 
     def __init__(
-        self, caster: Caster, reload: Callable[[], Awaitable[str | None]], cluster: "Cluster | None" = None
+        self, caster: Caster, reload: Callable[[], Awaitable[str | None]], cluster: Cluster | None = None
     ) -> None:
         settings = caster.settings.web
         assert settings

@@ -16,6 +16,13 @@ PAINTED = """canvas => {
     const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     return new Set(new Uint32Array(data.buffer)).size;
 }"""
+GREEN_DOT = """() => {
+    const canvas = document.querySelector(".leaflet-overlay-pane canvas");
+    const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    const pixel = data.findIndex((green, at) => at % 4 == 1 && green > data[at - 1] + 99) >> 2;
+    const [own, map] = [canvas, canvas.closest("#map")].map(one => one.getBoundingClientRect());
+    return {x: own.x - map.x + pixel % canvas.width, y: own.y - map.y + pixel / canvas.width + 3};
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +75,11 @@ async def test_an_operator_follows_a_rover_whose_agent_is_a_script(demo, door):
         x_mm, y_mm, z_mm = 1000 * (rtcm.position(sent[-1]) - rtcm.position(unshifted))
         shift = f"X {x_mm:+.1f} Y {y_mm:+.1f} Z {z_mm:+.1f} mm".replace("-", "\N{MINUS SIGN}")
         await expect(chosen).to_contain_text(shift)
+
+        await chosen.get_by_role("button", name="Close").click()
+        await expect(chosen).to_be_hidden()
+        await page.locator("#map").click(position=await page.evaluate(GREEN_DOT))
+        await expect(chosen).to_contain_text(AGENT)
 
         await chosen.get_by_role("button", name="Disconnect").click()
         assert rtcm.text(await rover.until_closed()).endswith("Disconnected by the operator")

@@ -2,18 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ntrip.caster.caster import Caster
 from ntrip.caster.status import _SILENT_S, Status, mountpoint_status, source_status
+from ntrip.cluster.node import Cluster
 from ntrip.settings.sources import RelaySettings, VrsSettings
 from ntrip.sources.stream import Stream
 
-if TYPE_CHECKING:
-    from ntrip.cluster.node import Cluster
 
-
-def overview(caster: Caster, cluster: "Cluster | None") -> dict[str, Any]:
+def overview(caster: Caster, cluster: Cluster | None) -> dict[str, Any]:
     others = cluster.others() if cluster else {}
     sources = {name: _own_source(stream) for name, stream in caster.sources.streams.items()}
     alarms = list(_own_alarms(caster, list(sources.values())))

@@ -6,13 +6,14 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from aiohttp import web
 from pydantic import BaseModel, Field, FiniteFloat, PositiveInt, ValidationError
 
 from ntrip.caster.accounts import LoginRefused
 from ntrip.caster.caster import Caster
+from ntrip.cluster.node import Cluster
 from ntrip.correction.plan import year_of
 from ntrip.settings.web import WebSettings
 from ntrip.web.operator.access import Logins, client_address, foreign, token_of
@@ -21,9 +22,6 @@ from ntrip.web.operator.files import TILE_URL, add_files
 from ntrip.web.operator.overview import overview
 from ntrip.web.operator.uplift import models_in_use, uplift_field
 from transform.coordinates import Bounds
-
-if TYPE_CHECKING:
-    from ntrip.cluster.node import Cluster
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +56,7 @@ class _Refusal(Exception):
 
 
 def add_operator(
-    app: web.Application, settings: WebSettings, caster: Caster, reload: Reload, cluster: "Cluster | None"
+    app: web.Application, settings: WebSettings, caster: Caster, reload: Reload, cluster: Cluster | None
 ) -> None:
     add_files(app, settings)
     desk = _Desk(settings, caster, reload, cluster)
@@ -75,7 +73,7 @@ def add_operator(
 
 class _Desk:
     def __init__(
-        self, settings: WebSettings, caster: Caster, reload: Reload, cluster: "Cluster | None"
+        self, settings: WebSettings, caster: Caster, reload: Reload, cluster: Cluster | None
     ) -> None:
         self._settings, self._caster, self._reload, self._cluster = settings, caster, reload, cluster
         self._logins = Logins(caster.gate)

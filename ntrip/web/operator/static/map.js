@@ -10,7 +10,7 @@ const COLOURS = { good: "#0f8a48", other: "#1f66c1", bad: "#c4261d" };
 const MOST_NAMED_BASES = 40;
 
 export class Chart {
-  #map = L.map("map", { zoomSnap: 0.25, minZoom: 2, maxZoom: 17, preferCanvas: true, worldCopyJump: true });
+  #map = L.map("map", { zoomSnap: 0.1, minZoom: 2, maxZoom: 17, preferCanvas: true, worldCopyJump: true });
   #dots = L.featureGroup();
   #bases = L.layerGroup();
   #basesDrawn = "";
@@ -33,7 +33,11 @@ export class Chart {
     this.#bases.addTo(map);
     this.#dots.addTo(map).on("click", (event) => onRover(event.propagatedFrom.options.rover));
     map.on("moveend", onMove);
-    $("model").onchange = () => this.#showField();
+    new ResizeObserver(() => map.invalidateSize()).observe($("map"));
+    $("model").onchange = () => {
+      this.#showField();
+      map.fitBounds(this.#fields[$("model").selectedIndex].bounds_deg);
+    };
     fetch("static/operator/vendor/outlines.json").then((answer) => answer.json()).then((outlines) => {
       const draw = (pane, style) => L.geoJSON(outlines, { pane, style, interactive: false }).addTo(map);
       draw("land", { stroke: false, fillColor: "#f3f2ee", fillOpacity: 1 });
@@ -79,7 +83,8 @@ export class Chart {
     const areas = [...this.#fields.map((field) => field.bounds_deg), SWITZERLAND].map((one) => L.latLngBounds(one));
     const area = areas.find((one) => places.every((place) => one.contains(place))) ?? L.latLngBounds(places).pad(0.2);
     const isSwiss = area.contains(SWITZERLAND) && L.latLngBounds(SWITZERLAND).pad(1).contains(area);
-    this.#map.fitBounds(isSwiss ? L.latLngBounds(SWITZERLAND).extend(places) : area, { maxZoom: 9, animate: false });
+    const options = { maxZoom: 9, padding: [8, 8], animate: false };
+    this.#map.invalidateSize().fitBounds(isSwiss ? L.latLngBounds(SWITZERLAND).extend(places) : area, options);
   }
 
   #showField() {
@@ -92,7 +97,6 @@ export class Chart {
     $("scale").replaceChildren(...picture.scale);
     show($("uplift-title"), h("b", {}, "Uplift in mm/yr"), ` · ${field.name}, in ${field.frame} `,
       field.provisional && h("span", { class: "badge caution" }, "provisional"));
-    this.#map.invalidateSize();
   }
 
   #showBases(bases) {

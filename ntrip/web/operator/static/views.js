@@ -34,7 +34,7 @@ export function source(one) {
     one.problem && h("p", { class: "trouble" }, one.problem),
     small(one.type, one.node && `on ${one.node}`, one.station_id !== null && `station ${one.station_id}`,
       one.age_s === null ? "no data yet" : `age ${duration(one.age_s)}`),
-    one.bytes > 0 && small(size(one.bytes), `${count(one.frames)} frames`, errors),
+    one.type !== "vrs" && one.bytes > 0 && small(size(one.bytes), `${count(one.frames)} frames`, errors),
     h("p", { class: "messages" }, periods.map(([n, s]) => h("span", {}, h("b", {}, n), ` ${rate(s)}`))));
 }
 
@@ -70,7 +70,7 @@ export function rover(one, { now_s, node, nodes }) {
     h("dl", {},
       pair("State", condition(one)),
       pair("Mountpoint", `${one.mountpoint}, from ${one.source}`),
-      one.position && pair("Position", position(one.position)),
+      one.fix && pair("Position", one.position ? position(one.position) : "not shared: see positions in [mqtt]"),
       pair("Shift", one.shift_m ? [shift(one), ecef] : one.node === node ? "none is being sent" : "none reported"),
       one.height_grid && pair("Height grid", heightGrid(one.height_grid)),
       one.models && pair("Models", small(shortHashes(one.models))),
