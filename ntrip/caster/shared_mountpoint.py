@@ -24,7 +24,7 @@ class SharedMountpoint(Mountpoint):
         super().__init__(name, recipes, streams)
         self._feeds = {stream: make_feed(recipes[source], stream.now) for source, stream in streams.items()}
         self._chosen_at: dict[Rover, Gga] = {}
-        self._state: tuple[list[Stream], list[Stream]] = ([], [])
+        self._state: tuple[list[Stream], list[Stream]] | None = None
         for stream, feed in self._feeds.items():
             stream.attach(feed)
 
@@ -53,6 +53,7 @@ class SharedMountpoint(Mountpoint):
 
     def tend(self) -> list[Feed]:
         if not self.rovers:
+            self._state = None
             return []
         state = (self._usable(), [stream for stream in self._feeds if self._unfit(stream)])
         if state != self._state:

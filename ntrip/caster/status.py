@@ -14,7 +14,7 @@ from ntrip.sources.stream import Stream
 
 Status = dict[str, Any]
 
-_SILENT_S = 5
+SILENT_S = 5
 
 
 def source_status(stream: Stream) -> Status:
@@ -28,7 +28,7 @@ def source_status(stream: Stream) -> Status:
         "station_id": station.id if station else None,
         "lat_deg": place_deg[0] if place_deg else None,
         "lon_deg": place_deg[1] if place_deg else None,
-        "bytes": stream.traffic.bytes,
+        "bytes": stream.received_bytes,
         "frames": stream.framer.frames,
         "crc_errors": stream.framer.crc_errors,
         "skipped_bytes": stream.framer.skipped_bytes,
@@ -78,17 +78,17 @@ def _rover_status(rover: Rover, position: Position | None) -> Status:
             "separations_m": np.round(window.residuals_m + window.mean_m, 3).tolist(),
         },
         "models": rover.feed.recipe.models,
-        "waiting": _waiting(rover),
+        "waiting": why_waiting(rover),
     }
 
 
-def _waiting(rover: Rover) -> str | None:
+def why_waiting(rover: Rover) -> str | None:
     """In plain words, why a rover gets no data or not all."""
     stream = rover.stream
     if stream.settings.type == "vrs" and not rover.gga:
         return "waiting for GGA"
     if not stream.peer:
         return f"source {stream.name} is not connected"
-    if stream.age_s is None or stream.age_s > _SILENT_S:
+    if stream.age_s is None or stream.age_s > SILENT_S:
         return f"source {stream.name} is silent"
     return rover.feed.waits_for(rover)

@@ -65,6 +65,7 @@ class VirtualMountpoint(Mountpoint):
                 source.trouble = reason
                 raise Refusal(502, reason) from None
         finally:
+            source.absorb(stream)
             stream.feeds.clear()
             stream.close("its rover has left")
 
@@ -81,10 +82,8 @@ class VirtualMountpoint(Mountpoint):
         if self.settings.transforms:
             for rover in [rover for rover in self.rovers if rover.stream.unfit]:
                 rover.expel(f"No service: {rover.stream.unfit}")
-        if self.rovers:
-            newest = max((rover.stream for rover in self.rovers), key=lambda stream: stream.heard_s or 0)
-            self._source.heard_s = newest.heard_s or self._source.heard_s
-            self._source.traffic = next(iter(self.rovers)).stream.traffic
+        for rover in self.rovers:
+            self._source.absorb(rover.stream)
         return [rover.feed for rover in self.rovers]
 
     def close(self) -> None:

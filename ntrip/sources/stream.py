@@ -48,6 +48,7 @@ class Stream:
         """When data last came, on the steady clock."""
         self.recorded_s: float | None = None
         """The time of observation, where a driver knows better than the clock."""
+        self.received_bytes = 0
         self.framer = Framer()
         self.traffic = Traffic()
         self.guard = StationGuard(name, settings)
@@ -80,6 +81,17 @@ class Stream:
         self.feeds.append(feed)
         if self.station_message and not (feed.recipe.settings.transforms and self.unfit):
             feed.process([self.station_message._replace(after_epoch=True, epoch_open=False)])
+
+    def absorb(self, other: "Stream") -> None:
+        """Take over another's counts, for a source that has a connection for each rover."""
+        own, theirs = self.framer, other.framer
+        self.received_bytes += other.received_bytes
+        own.frames += theirs.frames
+        own.crc_errors += theirs.crc_errors
+        own.skipped_bytes += theirs.skipped_bytes
+        other.received_bytes = theirs.frames = theirs.crc_errors = theirs.skipped_bytes = 0
+        if other.heard_s and other.heard_s > (self.heard_s or 0):
+            self.heard_s, self.traffic = other.heard_s, other.traffic
 
     def want(self, user: object, is_wanted: bool) -> None:
         (self._users.add if is_wanted else self._users.discard)(user)
@@ -116,6 +128,7 @@ class Stream:
         if not data:
             return
         self.heard_s = time.monotonic()
+        self.received_bytes += len(data)
         self.traffic.bytes += len(data)
         self._show(Kind.SOURCE, data)
         frames = self.framer.feed(data) if self.settings.is_rtcm3 else []

@@ -116,6 +116,7 @@ async def test_a_chain_of_two_casters_with_two_moving_rovers(tmp_path, model):
                 returned = ZIMMERWALD + itrf(moved(xyz, 2016 - 1993), 2016.0) - rover_today
                 carried = itrf(moved(itrf(returned, 2016.0, "INVERSE"), now - 2016), now)
                 assert np.linalg.norm(station - (carried + xyz - rover_today)) < 0.001
+        await until(lambda: door.caster.sources.streams["NET"].framer.frames >= 12, "the sum of both streams")
         rovers[0].close()
         await until(lambda: " left after " in up.log(), "the upstream session to end with its rover")
         assert up.log().count(" left after ") == 1

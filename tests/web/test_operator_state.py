@@ -87,7 +87,7 @@ async def test_many_rovers_are_paged_searched_and_thinned(tmp_path, monkeypatch)
 
 async def test_viewers_share_one_census_and_without_them_there_is_none(tmp_path, monkeypatch):
     looked_at = []
-    monkeypatch.setattr(census, "_waiting", looked_at.append)
+    monkeypatch.setattr(census, "why_waiting", looked_at.append)
     monkeypatch.setattr(routes, "_CENSUS_S_PER_ROVER", 60)
     async with operated(tmp_path) as (door, desk):
         await served_rover(door, await door.base())

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from ntrip.caster.rover import Rover
-from ntrip.caster.status import Status, _waiting, rover_statuses
+from ntrip.caster.status import Status, rover_statuses, why_waiting
 from transform.coordinates import Bounds, Ecef
 from transform.ellipsoid import ecef_to_enu
 
@@ -92,7 +92,7 @@ def _shift_enu_m(status: Status) -> list[float] | None:
 
 
 def _own_entry(node: str, rover: Rover) -> Entry:
-    gga, waiting = rover.gga, _waiting(rover)
+    gga, waiting = rover.gga, why_waiting(rover)
     place_deg, fix = ((gga.lat_deg, gga.lon_deg), gga.fix_name) if gga else (None, None)
     names = (rover.user, rover.connection.address, rover.agent, rover.mountpoint.name, rover.stream.name)
     words = _words(node, rover.id, *names, fix, waiting)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ntrip.caster.caster import Caster
-from ntrip.caster.status import _SILENT_S, Status, mountpoint_status, source_status
+from ntrip.caster.status import SILENT_S, Status, mountpoint_status, source_status
 from ntrip.cluster.node import Cluster
 from ntrip.settings.sources import RelaySettings, VrsSettings
 from ntrip.sources.stream import Stream
@@ -54,7 +54,7 @@ def _state(source: Status) -> str:
         return "not connected"
     if source["problem"]:
         return "unfit"
-    return "silent" if source["age_s"] is None or source["age_s"] > _SILENT_S else "live"
+    return "silent" if source["age_s"] is None or source["age_s"] > SILENT_S else "live"
 
 
 def _own_alarms(caster: Caster, sources: list[Status]) -> Iterator[str]:

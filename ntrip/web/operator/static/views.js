@@ -34,7 +34,7 @@ export function source(one) {
     one.problem && h("p", { class: "trouble" }, one.problem),
     small(one.type, one.node && `on ${one.node}`, one.station_id !== null && `station ${one.station_id}`,
       one.age_s === null ? "no data yet" : `age ${duration(one.age_s)}`),
-    one.type !== "vrs" && one.bytes > 0 && small(size(one.bytes), `${count(one.frames)} frames`, errors),
+    one.bytes > 0 && small(size(one.bytes), `${count(one.frames)} frames`, errors),
     h("p", { class: "messages" }, periods.map(([n, s]) => h("span", {}, h("b", {}, n), ` ${rate(s)}`))));
 }
 
