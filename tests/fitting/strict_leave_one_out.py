@@ -12,9 +12,9 @@ import numpy as np
 
 from transform.coordinates import Bounds
 from transform.fitting.recipe import Recipe
-from transform.fitting.sites import merge
+from transform.fitting.sites import merge, rms
 from transform.fitting.station_files import read_stations
-from transform.fitting.summary import rms, within_two_sigma
+from transform.fitting.summary import within_two_sigma
 
 SWITZERLAND = Bounds(5.9, 45.8, 10.5, 47.85)
 

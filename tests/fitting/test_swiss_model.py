@@ -15,9 +15,9 @@ from transform.coordinates import Geodetic
 from transform.ellipsoid import to_ecef
 from transform.fitting.methods import Collocation
 from transform.fitting.recipe import Recipe
-from transform.fitting.sites import fit_sites, merge
+from transform.fitting.sites import fit_sites, merge, rms
 from transform.fitting.station_files import read_stations
-from transform.fitting.summary import rms, within_two_sigma
+from transform.fitting.summary import within_two_sigma
 from transform.frames import CHTRS95, ETRF2000
 from transform.geotiff import read_grid
 from transform.kinematics import move

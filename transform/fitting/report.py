@@ -12,9 +12,9 @@ from transform.fitting.difference import mesh, overlap, where_defined
 from transform.fitting.maps import field_map, station_map
 from transform.fitting.methods import METHODS, MIN_POINTS
 from transform.fitting.recipe import Recipe
-from transform.fitting.sites import merge
+from transform.fitting.sites import merge, rms
 from transform.fitting.stations import COMPONENTS, Stations, local_axes
-from transform.fitting.summary import grid_label, outliers, rms, within_two_sigma
+from transform.fitting.summary import grid_label, outliers, within_two_sigma
 from transform.frames import CHTRS95
 from transform.grid import Grid
 from transform.kinematics import VelocityGrid

@@ -53,6 +53,10 @@ class SiteFit:
         )
 
 
+def rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
 def fit_sites(stations: Measurements, merge_within_m: float, outlier_sigmas: float) -> SiteFit:
     sites, site_of_station = merge(stations, merge_within_m)
     kept, covariance = _without_outliers(sites, outlier_sigmas)

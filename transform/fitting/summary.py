@@ -6,7 +6,7 @@ import numpy as np
 
 from transform.coordinates import Floats
 from transform.fitting.recipe import LOCAL, VelocityFit
-from transform.fitting.sites import SiteFit
+from transform.fitting.sites import SiteFit, rms
 from transform.fitting.stations import COMPONENTS, Stations
 from transform.fitting.velocity import UNMEASURED_SIGMA_MM_YR
 from transform.frames import CHTRS95
@@ -21,10 +21,6 @@ class Outlier(NamedTuple):
     lon_deg: float
     error_mm_yr: float
     sigmas: float
-
-
-def rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def within_two_sigma(errors: Floats, sigmas: Floats) -> float:

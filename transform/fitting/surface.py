@@ -18,7 +18,7 @@ from transform.coordinates import Bounds, Floats, Mask
 from transform.errors import TransformError
 from transform.fitting.covariance import EARTH_RADIUS_M, on_sphere_m
 from transform.fitting.methods import METHODS
-from transform.fitting.sites import Measurements, fit_sites
+from transform.fitting.sites import Measurements, fit_sites, rms
 from transform.fitting.surface_points import Points
 from transform.geotiff import HEIGHT_BAND, write_height_grid
 from transform.grid import Lattice
@@ -66,10 +66,6 @@ class Surface:
         steps = nodes.step_lon_deg, nodes.step_lat_deg
         stated = {key: text for key, text in items.items() if text}
         write_height_grid(path, nodes.west_deg, nodes.north_deg, *steps, nodes.bands[HEIGHT_BAND], stated)
-
-
-def rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def fit_surface(

@@ -8,7 +8,8 @@ import numpy as np
 from transform.coordinates import Floats, Mask
 from transform.fitting.columns import decimals, write_columns
 from transform.fitting.levelling.adjustment import some
-from transform.fitting.surface import Surface, rms
+from transform.fitting.sites import rms
+from transform.fitting.surface import Surface
 
 
 def write_residuals(path: Path, surface: Surface) -> None:

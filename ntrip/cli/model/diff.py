@@ -84,7 +84,7 @@ def _figures(difference: "Difference") -> list[str]:
 
     from transform.coordinates import Geodetic
     from transform.ellipsoid import to_ecef
-    from transform.fitting.summary import rms
+    from transform.fitting.sites import rms
     from transform.swiss import SURROUNDINGS, to_lv95
 
     known = np.isfinite(difference.shifts_mm[2])

@@ -48,6 +48,8 @@ def surface(
     encoding: Annotated[str | None, Option(help="The tables' encoding, such as cp1250.")] = None,
 ) -> None:
     """Fit a residual surface, on top of a height system, to points with GNSS and levelled heights."""
+    import numpy as np
+
     from transform.epochs import parse_epoch
     from transform.fitting.methods import METHODS
     from transform.fitting.recipe import file_sha256
@@ -77,7 +79,7 @@ def surface(
     points, told = read_points(file, to_base, start, end, encoding)
     if check:
         more, also_told = read_points(check, to_base, start, end, encoding)
-        points, told = points + replace(more, is_check=more.is_check | True), f"{told}\n{also_told}"
+        points, told = points + replace(more, is_check=np.ones_like(more.is_check)), f"{told}\n{also_told}"
     fitted = fit_surface(points, method, outlier_limit, bounds, step)
 
     name = name or output.stem
