@@ -7,7 +7,7 @@ Normal gravity is that of GRS80.
 
 import numpy as np
 
-from transform.coordinates import Floats
+from transform.coordinates import Floats, refuse
 from transform.ellipsoid import GRS80
 
 _M2_S2_PER_GPU = 10.0
@@ -58,5 +58,6 @@ def height_in_other_datum_m(
 
 
 def _sin2(lat_deg: Floats | float) -> Floats:
+    refuse(np.asarray(np.abs(lat_deg) > 90), "the latitude is beyond 90 degrees; give it second, in degrees")
     sine: Floats = np.sin(np.radians(lat_deg))
     return sine * sine
