@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, BinaryIO, cast
+from typing import TYPE_CHECKING, Annotated, BinaryIO, cast, get_args
 
 import typer
 from typer import Option
@@ -56,14 +56,16 @@ def transform(
         Path | None, Option(metavar="FILE", help="A configuration with further models and heights.")
     ] = None,
     model: Annotated[
-        str | None, Option(metavar="NAME", help="The kinematic model, or its file. Default: swiss.")
+        str | None,
+        Option(metavar="NAME", help="The kinematic model, or its file. Default: swiss (provisional)."),
     ] = None,
     grids: Annotated[str, Option(metavar="auto|reframe|proj", help="The Swiss height grids.")] = "auto",
 ) -> None:
     """Transform points to another frame, height system or epoch, and print CSV.
 
     A SYSTEM is a frame (columns lat,lon,h), a frame with -XYZ (X,Y,Z), or a plane and a height system
-    (E,N,H). A bad row is reported and left without coordinates, and the exit status is then 1.
+    (E,N,H). Between LV03 and LV95 the height may be left out. A bad row is reported and left without
+    coordinates, and the exit status is then 1.
     """
     from transform import Catalog, Transformer, TransformError
     from transform.files import replacing
@@ -72,7 +74,7 @@ def transform(
     from transform.tables.point_columns import parse_columns
     from transform.tables.point_file import PointFile
 
-    if grids not in ("auto", "reframe", "proj"):
+    if grids not in get_args(Grids):
         raise TransformError(f'--grids: unknown grids "{grids}"; use auto, reframe or proj')
     for given in (file, config):
         if output and given and output.exists() and given.exists() and output.samefile(given):

@@ -12,7 +12,9 @@ from transform.tables.point_output import PointOutput
 from transform.tables.text import in_memory
 
 JOBS = [Job(Transformer(source, "CHTRS95-XYZ")) for source in ("LV95", "CHTRS95", "CHTRS95-XYZ")]
+JOBS.append(Job(Transformer("LV95", "LV95")))  # Needs no heights.
 SCRAPS = [
+    *("E,N\n", "model", "LN02 sha256:", "(m ü. M.)", "(ITRF2020)"),
     *("E", "N", "H", "lat", "lon", "X", "Y", "Z", "epoch", "[m]", "#", "2600000", "1200000", "46.5", "7"),
     *("2020.5", " m CHVRF2030", "\n", "\n", ",", ",", ";", " ", "\t", '"', "°", "'", "-", "1e999", "E,N,H\n"),
 ]

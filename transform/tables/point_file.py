@@ -95,9 +95,9 @@ class PointFile:
         source, target = self._source, self.job.transformer.target
         if not self._needs_height:
             return []
-        height = self.layout.headers[self.layout.places[source.columns[2]]]
-        doubtful = [source] if source.kind == "plane" or (source.kind == "geodetic" and height != "h") else []
-        doubtful += [target] if target.kind == "plane" else []
+        doubtful = [system for system in (source, target) if system.kind == "plane"]
+        if source.kind == "geodetic" and self.layout.headers[self.layout.places["h"]] not in ("h", ""):
+            doubtful.insert(0, source)
         return [
             f"Heights in {name} are ellipsoidal; for heights above sea level name {name}+LN02 or the like."
             for name in dict.fromkeys(one.name for one in doubtful if not one.heights)
