@@ -168,6 +168,6 @@ class _Rover(Checked):
 class RoverPage(Envelope):
     time_s: float
     """The same on all pages of one list."""
-    page: Annotated[int, Field(ge=1, le=10_000)]
+    page: int
     pages: int
     rovers: list[_Rover]

@@ -37,7 +37,9 @@ class Snapshot(dict[str, list[Status]]):
     """
 
     def __init__(self, peer: Peer, watch: Callable[[], None]) -> None:
-        super().__init__(sources=peer.sources, mountpoints=peer.mountpoints, rovers=peer.rovers)
+        super().__init__(
+            sources=peer.sources, mountpoints=peer.mountpoints, rovers=list(peer.rovers.values())
+        )
         self._watch = watch
 
     def __getitem__(self, key: str) -> list[Status]:
@@ -178,9 +180,7 @@ class Cluster:
     def _take_rovers(self, page: RoverPage) -> None:
         peer = self._peers.live.get(page.instance)
         if peer and self._is_watching:
-            peer.pages = [*peer.pages[: max(0, page.page - 1)], page.model_dump()["rovers"]]
-            if page.page == page.pages:
-                peer.rovers, peer.pages = [rover for one in peer.pages for rover in one], []
+            peer.take_rovers(page)
 
     def _take_order(self, order: Order) -> None:
         if order.to != self._peers.instance:
@@ -209,7 +209,7 @@ class Cluster:
             if duties != peers.duties or now_s - self._beaten_s >= BEAT_S:
                 self._beat()
             for peer in () if self._is_watching else peers.live.values():
-                peer.rovers, peer.pages = [], []
+                peer.forget_rovers()
         self._publish_mountpoints()
         self._alarms.update(self._troubles(now_s))
         if now_s - self._reported_s >= self._settings.status_s:

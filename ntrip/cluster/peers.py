@@ -5,7 +5,7 @@ import math
 from collections import deque
 
 from ntrip.caster.status import Status
-from ntrip.cluster.messages import Beat
+from ntrip.cluster.messages import Beat, RoverPage
 
 log = logging.getLogger(__name__)
 
@@ -22,9 +22,8 @@ class Peer:
         self.heard_s = 0.0
         self.sources: list[Status] = []
         self.mountpoints: list[Status] = []
-        self.rovers: list[Status] = []
-        self.pages: list[list[Status]] = []
-        """Of the list of rovers that is arriving."""
+        self.rovers: dict[str, Status] = {}
+        self._arriving: dict[str, Status] = {}
         self._its_lead_s: deque[float] = deque(maxlen=_CLOCK_SAMPLES)
         self._our_lead_s: deque[float] = deque(maxlen=_CLOCK_SAMPLES)
 
@@ -38,6 +37,19 @@ class Peer:
         self._its_lead_s.append(beat.steady_s - now_s)
         if own_instance in beat.ahead_s:
             self._our_lead_s.append(beat.ahead_s[own_instance])
+
+    def take_rovers(self, page: RoverPage) -> None:
+        """A rover keeps its dictionary, since thousands of new ones set off full garbage collections."""
+        if page.page == 1:
+            self._arriving = {}
+        for status in page.model_dump()["rovers"]:
+            kept = self._arriving[status["id"]] = self.rovers.get(status["id"], status)
+            kept.update({key: value for key, value in status.items() if kept.get(key) != value})
+        if page.page == page.pages:
+            self.rovers, self._arriving = self._arriving, {}
+
+    def forget_rovers(self) -> None:
+        self.rovers, self._arriving = {}, {}
 
     def age_s(self, its_steady_s: float, now_s: float) -> float:
         """Never too small, and too large by the quickest recent trip of a beat. No clock need be right."""

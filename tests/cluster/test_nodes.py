@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 
+from ntrip.cluster import reports
 from ntrip.sources.recording import Kind, read_records
 from tests.support import rtcm
 from tests.support.broker import acquainted, nodes
@@ -187,6 +188,20 @@ async def test_an_operator_sees_and_disconnects_another_nodes_rover(tmp_path, br
         assert not await a.cluster.disconnect("c", status["id"])
         assert await a.cluster.disconnect("b", status["id"])
         assert "operator" in rtcm.text(await rover.until_closed())
+        await until(lambda: not a.cluster.others()["b"]["rovers"])
+
+
+async def test_a_list_of_several_pages_arrives_whole_and_stays_current(tmp_path, broker, monkeypatch):
+    monkeypatch.setattr(reports, "_PAGE", 2)
+    async with nodes(tmp_path, *(broker.node(name, status_s=0.1) for name in "ab")) as (a, b):
+        rovers = [await b.rover("PLAIN") for _ in range(5)]
+
+        def fixes():
+            return [status["fix"] for status in a.cluster.others()["b"]["rovers"]]
+
+        await until(lambda: fixes() == [None] * 5)
+        rovers[-1].send(BERN)
+        await until(lambda: fixes() == [None] * 4 + ["autonomous"])
 
 
 async def test_malformed_messages_are_counted_and_skipped(tmp_path, broker):

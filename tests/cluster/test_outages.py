@@ -106,8 +106,12 @@ async def test_two_processes_share_one_port_and_one_file(tmp_path, broker):
     def process(name):
         return serving(tmp_path, text, f"{name}.toml", env=os.environ | {"EPOCHCASTER_NODE": name})
 
+    def has_met(door, name):
+        assert door.process.returncode is None, door.log()
+        return f"node {name} has joined" in door.log()
+
     async with process("host-1") as one, process("host-2") as other:
-        await until(lambda: "node host-2 has joined" in one.log() and "node host-1 has joined" in other.log())
+        await until(lambda: has_met(one, "host-2") and has_met(other, "host-1"))
         rovers = [await one.rover("FIXED") for _ in range(30)]
         async with sending(await one.base()):
             for rover in rovers:
