@@ -250,3 +250,13 @@ def test_our_output_is_not_taken_in_another_height_system(grids):
 )
 def test_swapped_axes_are_seen_in_any_european_frame(text, source):
     assert "swapped" in convert(text, source, "ETRF2000", from_epoch=2024.0)[0]["error"]
+
+
+def test_spaces_between_cells_and_no_break_spaces_between_thousands():
+    text = "A 2_600_000,123 1_200_000,500 4_700,000"
+    assert convert(text.replace("_", "\u00a0")) == convert(text.replace("_", "").replace(",", "."))
+
+
+def test_odd_brackets_in_a_row_of_units_do_not_hide_a_column():
+    [row] = convert(f"E,N,H\n(m)0],m,m\n{POINT}")
+    assert figures(row) == pytest.approx(XYZ, abs=0.001)

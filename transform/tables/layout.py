@@ -86,6 +86,7 @@ def _with_header(
     body = rows[index + 1 :]
     while not headers[-1] and not any("".join(row[len(headers) - 1 :]).strip() for _, row in body):
         headers.pop()
+    places = _places(f"{name}: line {line}", headers, columns)
     first_line = line + 1
     if body and len(body[0][1]) <= len(cells) and all(_UNIT.fullmatch(cell.strip()) for cell in body[0][1]):
         (units_line, units), *body = body
@@ -95,7 +96,6 @@ def _with_header(
         for place, unit in enumerate(units[: len(headers)]):
             if unit := unit.strip(" []()-"):
                 headers[place] += f" [{unit}]"
-    places = _places(f"{name}: line {line}", headers, columns)
     for above, row in rows[:index]:
         figures = sum(is_figure(row[place]) for place in places.values() if place < len(row))
         if figures >= 2 and len(row) == len(headers) and not is_remark(row):
@@ -131,7 +131,7 @@ def _without_header(name: str, splits: dict[str, list[Row]], placer: Placer) -> 
     if not any(counts.values()):
         return None
     # Decimal commas between spaces also split at the commas, but into cells like "770 1191775".
-    if any(re.fullmatch(r"\d+ +\S*\d", cell) for _, cells in splits[","] for cell in cells[1:-1]):
+    if any(re.fullmatch(r"\d+ +[^ ]*\d", cell) for _, cells in splits[","] for cell in cells[1:-1]):
         counts[","] = min(counts[","], counts[SPACES] // 2) if counts[SPACES] > 1 else not counts[SPACES]
     separator = next(key for key in SEPARATORS if counts[key] * 2 > max(counts.values()))
     rows = splits[separator]
