@@ -53,7 +53,14 @@ class Caster:
         except BaseException:
             await self.__aexit__()
             raise
-        chores = (self.sessions.work, lambda: sweep(self.sessions), self._tend, self._keep_accounts)
+        backlog = self.sessions.backlog
+        chores = (
+            backlog.settle,
+            backlog.report,
+            lambda: sweep(self.sessions),
+            self._tend,
+            self._keep_accounts,
+        )
         self._tasks = [asyncio.create_task(_keep_running(chore)) for chore in chores]
         return self
 
@@ -61,6 +68,7 @@ class Caster:
         self.listeners.close()
         for task in self._tasks:
             task.cancel()
+        await self.sessions.backlog.report_now()
         await self.sources.stop()
         for rover in list(self.sessions.rovers.values()):
             rover.close("the caster is stopping")
@@ -93,7 +101,7 @@ class Caster:
             self.sources.drop_silent_bases()
             for mountpoint in self.mountpoints.all():
                 for feed in mountpoint.tend():
-                    self.sessions.look_after(feed)
+                    self.sessions.backlog.look_after(feed)
 
     async def _keep_accounts(self) -> None:
         while True:

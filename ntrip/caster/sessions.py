@@ -1,27 +1,19 @@
 """All rovers of the caster: who is there, and what goes to the log and the journal about them."""
 
-import asyncio
 import logging
-import math
 import time
-from collections import Counter, defaultdict
-from itertools import islice
+from collections import Counter
 
+from ntrip.caster.backlog import Backlog
 from ntrip.caster.journal import Journal
 from ntrip.caster.rover import Rover
-from ntrip.correction.feed import Feed
-from ntrip.correction.plan import year_of
-from ntrip.correction.positions import Position, positions
-from ntrip.correction.roster import BATCH
+from ntrip.correction.positions import Position
 from ntrip.protocol.gga import Gga
 from ntrip.settings.file import Settings
 from ntrip.sources.recorder import Archive, Recorder, stamp
 
 log = logging.getLogger(__name__)
 
-_GATHER_S = 0.05
-"""Geodesy on one rover costs nearly as much as on fifty, so new positions are left to gather."""
-_REPORT_BATCHES = 10
 _FAR_DEG = 0.001
 _NEAR_DEG = 0.00001
 _NEAR_AFTER_S = 60
@@ -37,9 +29,7 @@ class Sessions:
         self.begun = 0
         self._archive = archive
         self._bytes_of_ended = 0
-        self._unsettled: dict[Feed, None] = {}
-        self._unreported: dict[Rover, None] = {}
-        self._has_work = asyncio.Event()
+        self.backlog = Backlog(_log_position)
 
     @property
     def bytes_sent(self) -> int:
@@ -103,7 +93,7 @@ class Sessions:
 
     def located(self, rover: Rover, gga: Gga) -> None:
         """A position is reported when it is the first, has another fix, or lies elsewhere."""
-        self.look_after(rover.feed)
+        self.backlog.look_after(rover.feed)
         if last := rover.reported:
             moved_deg = abs(gga.lat_deg - last.lat_deg) + abs(gga.lon_deg - last.lon_deg)
             if gga.fix == last.fix and (
@@ -112,50 +102,11 @@ class Sessions:
             ):
                 return
         rover.reported, rover.reported_s = gga, time.monotonic()
-        if self.journal or self.settings.caster.log_positions:
-            self._unreported[rover] = None
-            self._has_work.set()
-
-    def look_after(self, feed: Feed) -> None:
-        if feed.unsettled:
-            self._unsettled[feed] = None
-            self._has_work.set()
-
-    async def work(self) -> None:
-        """The geodesy, in batches between which the event loop goes on. Corrections come before reports."""
-        while True:
-            await self._has_work.wait()
-            self._has_work.clear()
-            feeds, self._unsettled = self._unsettled, {}
-            for feed in feeds:
-                for _ in range(0, feed.unsettled, BATCH):
-                    feed.settle()
-                    await asyncio.sleep(0)
-            for _ in range(min(_REPORT_BATCHES, math.ceil(len(self._unreported) / BATCH))):
-                self._report(list(islice(self._unreported, BATCH)))
-                await asyncio.sleep(0)
-            if self._unreported:
-                self._has_work.set()
-            await asyncio.sleep(_GATHER_S)
-
-    def _report(self, rovers: list[Rover]) -> None:
-        for rover in rovers:
-            del self._unreported[rover]
-            if self.journal and (gga := rover.gga):
-                self.journal.position(rover.id, time.time(), gga.lat_deg, gga.lon_deg, gga.height_m, gga.fix)
-        for rover, position in positions_of(rovers if self.settings.caster.log_positions else []).items():
-            log.info("%s is at %s, fix: %s", rover, position, rover.gga and rover.gga.fix_name)
+        if self.journal:
+            self.journal.position(rover.id, time.time(), gga.lat_deg, gga.lon_deg, gga.height_m, gga.fix)
+        if self.settings.caster.log_positions:
+            self.backlog.report_later(rover)
 
 
-def positions_of(rovers: list[Rover]) -> dict[Rover, Position]:
-    """At the reference epoch, for those that have sent a GGA."""
-    by_recipe: defaultdict[int, dict[Rover, Gga]] = defaultdict(dict)
-    for rover in rovers:
-        if rover.gga:
-            by_recipe[id(rover.feed.recipe)][rover] = rover.gga
-    found: dict[Rover, Position] = {}
-    for ggas in by_recipe.values():
-        feed = next(iter(ggas)).feed
-        now = year_of(feed.clock().observed_s)
-        found.update(zip(ggas, positions(feed.recipe, list(ggas.values()), now), strict=True))
-    return found
+def _log_position(rover: Rover, gga: Gga, position: Position) -> None:
+    log.info("%s is at %s, fix: %s", rover, position, gga.fix_name)

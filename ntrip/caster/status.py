@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ntrip.caster.backlog import positions_of
 from ntrip.caster.mountpoint import Mountpoint
 from ntrip.caster.rover import Rover
-from ntrip.caster.sessions import positions_of
 from ntrip.correction.positions import Position
 from ntrip.correction.roster import BATCH
 from ntrip.sources.stream import Stream
@@ -49,9 +49,9 @@ def mountpoint_status(mountpoint: Mountpoint) -> Status:
 async def rover_statuses(rovers: list[Rover]) -> list[Status]:
     """In batches, between which the event loop goes on. Rovers that leave meanwhile are left out."""
     statuses = []
+    positions = {rover: position async for rover, _, position in positions_of(rovers)}
     for first in range(0, len(rovers), BATCH):
         batch = [rover for rover in rovers[first : first + BATCH] if rover.is_open]
-        positions = positions_of(batch)
         statuses += [_rover_status(rover, positions.get(rover)) for rover in batch]
         await asyncio.sleep(0)
     return statuses
