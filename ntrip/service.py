@@ -1,6 +1,7 @@
 """The running service: the caster, and what is built on it, from start to stop."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
@@ -66,6 +67,9 @@ class Service:
             except (TransformError, OSError) as error:
                 log.error("not reloaded, and the old configuration stays: %s", error)
                 return str(error)
+            except Exception:
+                log.exception("the reload failed")  # a fault of ours must not take the rovers down
+                return "an internal error; the log has it"
             finally:
                 systemd.notify("READY=1")
         for key in _NEED_RESTART:
@@ -87,10 +91,14 @@ async def serve(blueprint: Blueprint, path: Path) -> None:
         ):
             if sys.platform != "win32":
                 _on_signal(signal.SIGHUP, lambda: stopping.is_set() or tasks.create_task(service.reload()))
+            # What was made at the start stays, and each full collection would pause the loop to look at it.
+            gc.collect()
+            gc.freeze()
             systemd.notify("READY=1")
             interval_s = systemd.watchdog_interval_s()
             while not stopping.is_set():
-                systemd.notify("WATCHDOG=1") if interval_s else None
+                if interval_s:
+                    systemd.notify("WATCHDOG=1")
                 with suppress(TimeoutError):
                     await asyncio.wait_for(stopping.wait(), interval_s)
             systemd.notify("STOPPING=1")

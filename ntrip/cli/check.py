@@ -17,6 +17,10 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
         print(f"listens on {address}")
     for address in settings.caster.tls.listen if settings.caster.tls else ():
         print(f"listens on {address} with TLS")
+    if settings.web:
+        print(f"web pages on {settings.web.listen}")
+    if settings.mqtt:
+        print(f"broker {settings.mqtt.url}" + f", as node {settings.caster.node}" * settings.is_cluster)
     for name, source in settings.sources.items():
         reference = "frame or epoch not stated"
         if source.frame and source.epoch:
@@ -26,6 +30,7 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
     for name, recipes in blueprint.recipes.items():
         recipe = next(iter(recipes.values()))
         access = "public" if recipe.settings.public else "login needed"
+        access += ", published to the broker" * recipe.settings.publish
         print(f"mountpoint {name} (from {', '.join(recipes)}; {access}): {recipe.summary()}")
         for model in recipe.plan.models if recipe.plan and recipe.settings.transforms else ():
             print(f"    uses {model.label}")

@@ -1,5 +1,7 @@
 """`epochcaster serve`."""
 
+import signal
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -18,6 +20,8 @@ def serve(
     log_level: Annotated[str, typer.Option(help="debug, info, warning or error.")] = "info",
 ) -> None:
     """Run the caster. SIGHUP reloads its configuration, and SIGTERM stops it."""
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     from ntrip import service
     from ntrip.caster.blueprint import load_blueprint
     from ntrip.caster.logs import start_logging

@@ -10,7 +10,7 @@ from ntrip.correction.plan import Plan, Reference
 from ntrip.correction.projections import Projection, find_projection
 from ntrip.rtcm.notices import DATA_FRAME, SERVICE_FRAME, short_name
 from ntrip.settings.file import Settings, blame
-from ntrip.settings.mountpoints import MountpointSettings
+from ntrip.settings.mountpoints import DEFAULT_MODEL, MountpointSettings
 from ntrip.settings.sources import SourceSettings
 from transform.catalog import Catalog
 from transform.epochs import LV95_EPOCH, format_epoch
@@ -129,7 +129,7 @@ def _year(epoch: float | str | None) -> float | None:
 
 def _model(mountpoint: MountpointSettings, heights: HeightSystem | None, catalog: Catalog) -> KinematicModel:
     if not (heights and heights.model):
-        return catalog.model(mountpoint.model or "swiss")
+        return catalog.model(mountpoint.model or DEFAULT_MODEL)
     if mountpoint.model and catalog.model(mountpoint.model).sha256 != heights.model.sha256:
         raise TransformError(
             f"{heights.name} is defined with the model {heights.model.label}; remove this key"

@@ -7,13 +7,14 @@ import anycrc
 
 HEADER_BYTES = 3
 CRC_BYTES = 3
+_MAX_PAYLOAD_BYTES = 1023
 
 crc24q: Callable[[bytes], int] = anycrc.Model("CRC24-LTE-A").calc
-_START = re.compile(rb"\xd3(?:[\x00-\x03]|\Z)")
+_START = re.compile(rb"\xd3[\x00-\x03]")
 
 
 def seal(payload: bytes) -> bytes:
-    if len(payload) > 1023:
+    if len(payload) > _MAX_PAYLOAD_BYTES:
         raise ValueError(f"a payload of {len(payload)} bytes does not fit a frame")
     body = (0xD30000 | len(payload)).to_bytes(HEADER_BYTES) + payload
     return body + crc24q(body).to_bytes(CRC_BYTES)
@@ -45,27 +46,23 @@ class Framer:
     def feed(self, block: bytes) -> list[bytes]:
         data = self._rest + block
         frames = []
-        at = 0
-        while start := _START.search(data, at):
-            begin = start.start()
-            end = _end(data, begin)
-            if end > len(data):
-                self.skipped_bytes += begin - at
-                self._rest = data[begin:]
+        at, size, framed = 0, len(data), 0
+        while (at := data.find(b"\xd3", at)) >= 0:
+            length = int.from_bytes(data[at + 1 : at + HEADER_BYTES].ljust(2, b"\0"))
+            end = at + length + HEADER_BYTES + CRC_BYTES
+            if length > _MAX_PAYLOAD_BYTES:
+                at += 1
+            elif end > size:
                 break
-            frame = data[begin:end]
-            if crc24q(frame):
-                # The next good frame may begin inside this one, so move on by one byte only.
+            elif crc24q(frame := data[at:end]):
                 self.crc_errors += 1
-                self.skipped_bytes += begin + 1 - at
-                at = begin + 1
+                at += 1  # the next good frame may begin inside this one
             else:
                 frames.append(frame)
-                self.skipped_bytes += begin - at
+                framed += end - at
                 at = end
-        else:
-            self.skipped_bytes += len(data) - at
-            self._rest = b""
+        self._rest = data[at:] if at >= 0 else b""
+        self.skipped_bytes += size - framed - len(self._rest)
         self.frames += len(frames)
         return frames
 
@@ -89,13 +86,10 @@ class Framer:
         return frames
 
 
-def _end(data: bytes, begin: int) -> int:
-    return begin + HEADER_BYTES + int.from_bytes(data[begin + 1 : begin + 3]) + CRC_BYTES
-
-
 def _first_good_frame(data: bytes) -> int | None:
     for start in _START.finditer(data, 1):
-        end = _end(data, start.start())
-        if end <= len(data) and not crc24q(data[start.start() : end]):
-            return start.start()
+        at = start.start()
+        end = at + int.from_bytes(data[at + 1 : at + HEADER_BYTES]) + HEADER_BYTES + CRC_BYTES
+        if end <= len(data) and not crc24q(data[at:end]):
+            return at
     return None

@@ -17,6 +17,8 @@ from ntrip.settings.sources import Place
 from ntrip.settings.values import EpochSetting, MessageNumbers, as_list
 from transform.settings import BadKey, ConfigPath, Section, beside_the_file
 
+DEFAULT_MODEL = "swiss"
+
 # A key that would be ignored suggests a mountpoint that does less than its operator thinks.
 _NEED_HEIGHTS = ("height_method", "grids", "receiver_heights")
 _NEED_TRANSFORMATION = ("model", "tolerance_mm", "on_drift")
@@ -68,12 +70,16 @@ class MountpointSettings(Section):
     def transforms(self) -> bool:
         return any((self.frame, self.epoch, self.height_epoch, self.heights, self.projection))
 
+    def _changed(self, keys: tuple[str, ...]) -> list[str]:
+        defaults = {key: type(self).model_fields[key].default for key in keys} | {"model": DEFAULT_MODEL}
+        return [key for key in keys if getattr(self, key) not in (None, defaults[key])]
+
     @model_validator(mode="after")
     def _keys_fit_together(self) -> Self:
-        for key in self.model_fields_set.intersection(_NEED_HEIGHTS):
+        for key in self._changed(_NEED_HEIGHTS):
             if not self.heights:
                 raise BadKey(key, 'has no effect without "heights"; add that, or remove this key')
-        for key in self.model_fields_set.intersection(_NEED_TRANSFORMATION):
+        for key in self._changed(_NEED_TRANSFORMATION):
             if not self.transforms:
                 raise BadKey(key, 'has no effect without "frame", "epoch" or "heights"; add one of them')
         if self.projection and self.height_method == "station":

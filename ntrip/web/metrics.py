@@ -22,7 +22,7 @@ _OF_SOURCES: dict[str, tuple[str, Callable[[Stream], float | None]]] = {
     "source_connected": ("1 while the source is connected", lambda one: one.peer is not None),
     "source_unfit": ("1 while the source cannot be transformed", lambda one: one.unfit is not None),
     "source_age_seconds": ("Time since data last came", lambda one: one.age_s),
-    "source_bytes_total": ("Bytes received", lambda one: one.traffic.bytes),
+    "source_bytes_total": ("Bytes received", lambda one: one.received_bytes),
     "source_frames_total": ("RTCM frames with a good CRC", lambda one: one.framer.frames),
     "source_crc_errors_total": ("RTCM frames with a bad CRC", lambda one: one.framer.crc_errors),
     "source_skipped_bytes_total": ("Bytes outside any good frame", lambda one: one.framer.skipped_bytes),

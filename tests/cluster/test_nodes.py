@@ -143,7 +143,7 @@ async def test_a_source_that_means_something_else_here_is_not_taken(tmp_path, br
         (text,) = await alarm(b, "source ZIMM is not taken")
         assert "epoch observation" in text
         assert "epoch 2016.0" in text
-        assert stream(b).traffic.bytes == 0
+        assert stream(b).received_bytes == 0
 
         b.config.write_text(broker.node("b"))
         assert await b.service.reload() is None
