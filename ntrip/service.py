@@ -94,6 +94,7 @@ async def serve(blueprint: Blueprint, path: Path) -> None:
             # What was made at the start stays, and each full collection would pause the loop to look at it.
             gc.collect()
             gc.freeze()
+            log.info("ready")
             systemd.notify("READY=1")
             interval_s = systemd.watchdog_interval_s()
             while not stopping.is_set():

@@ -13,13 +13,13 @@ FRENCH_HEIGHTS = {"RAN95": "LHN95", "NF02": "LN02"}
 _RESERVED_HEIGHTS = ("LHN95", "LN02", "NAVIGATION", *FRENCH_HEIGHTS)
 
 
-def _beside_the_file_or_stored(path: Path, info: ValidationInfo) -> Path:
+def beside_the_file_or_stored(path: Path, info: ValidationInfo) -> Path:
     beside = beside_the_file(path, info)
     stored = len(path.parts) == 1 and (store.has(path.name) or path.name in store.OFFICIAL)
     return store.data_folder() / path if stored and not beside.exists() else beside
 
 
-GridPath = Annotated[Path, AfterValidator(_beside_the_file_or_stored)]
+GridPath = Annotated[Path, AfterValidator(beside_the_file_or_stored)]
 Year = Annotated[float, Field(ge=FIRST_YEAR, le=LAST_YEAR)]
 Offset = Annotated[float, Field(ge=-1, le=1)]
 

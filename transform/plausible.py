@@ -8,7 +8,7 @@ from transform.coordinates import Ecef, Floats, Mask, refuse
 from transform.ellipsoid import GRS80, to_geodetic
 from transform.swiss import SURROUNDINGS
 
-LOWEST_M, HIGHEST_M = -12_000, 50_000
+LOWEST_M, HIGHEST_M = -9_000, 50_000  # above -9999, which files use for "no height"
 
 
 class Extent(NamedTuple):

@@ -12,12 +12,12 @@ from ntrip.correction.roster import BATCH
 from ntrip.protocol.gga import Gga
 
 # Geodesy on one rover costs nearly as much as on fifty, so the work is left to gather.
-_GATHER_POSITIONS_S = 0.05
-_GATHER_REPORTS_S = 0.25
+GATHER_POSITIONS_S = 0.05
+GATHER_REPORTS_S = 0.25
 
 
 class Backlog:
-    """Run both `settle` and `report` as tasks."""
+    """Call `settle` and `report` again and again, with the pauses above."""
 
     def __init__(self, on_position: Callable[[Rover, Gga, Position], None]) -> None:
         self._on_position = on_position
@@ -34,22 +34,15 @@ class Backlog:
         self._rovers[rover] = None
 
     async def settle(self) -> None:
-        while True:
-            await self._has_feeds.wait()
-            self._has_feeds.clear()
-            feeds, self._feeds = self._feeds, {}
-            for feed in feeds:
-                for _ in range(0, feed.unsettled, BATCH):
-                    feed.settle()
-                    await asyncio.sleep(0)
-            await asyncio.sleep(_GATHER_POSITIONS_S)
+        await self._has_feeds.wait()
+        self._has_feeds.clear()
+        feeds, self._feeds = self._feeds, {}
+        for feed in feeds:
+            for _ in range(0, feed.unsettled, BATCH):
+                feed.settle()
+                await asyncio.sleep(0)
 
     async def report(self) -> None:
-        while True:
-            await asyncio.sleep(_GATHER_REPORTS_S)
-            await self.report_now()
-
-    async def report_now(self) -> None:
         rovers, self._rovers = self._rovers, {}
         async for rover, gga, position in positions_of(rovers):
             self._on_position(rover, gga, position)

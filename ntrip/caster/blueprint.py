@@ -13,7 +13,6 @@ from ntrip.settings.file import Settings, blame, load_settings
 from ntrip.settings.mqtt import BrokerSettings
 from ntrip.settings.sources import (
     MqttSourceSettings,
-    PushSettings,
     RelaySettings,
     ReplaySettings,
     SerialSettings,
@@ -47,19 +46,6 @@ class Blueprint:
     accounts: Accounts
     broker_context: ssl.SSLContext | None
 
-    @property
-    def warnings(self) -> list[str]:
-        settings = self.settings
-        closed = [name for name, mountpoint in settings.mountpoints.items() if not mountpoint.public]
-        remedy = "nobody can use it; set public = true, or add [accounts]"
-        found = [] if settings.accounts else [f"mountpoints.{name}.public: {remedy}" for name in closed]
-        if settings.caster.reuse_port and not settings.is_cluster:
-            problem = "only one of the processes on this port gets it; add [mqtt] with cluster = true"
-            sources = settings.sources.items()
-            single = [name for name, source in sources if isinstance(source, PushSettings | SerialSettings)]
-            found += [f"sources.{name}: {problem}" for name in single]
-        return found
-
 
 def load_blueprint(path: Path) -> Blueprint:
     settings = load_settings(path)
@@ -70,6 +56,7 @@ def load_blueprint(path: Path) -> Blueprint:
 def make_blueprint(settings: Settings) -> Blueprint:
     if not (settings.mountpoints or settings.sources or settings.web):
         raise SettingsError("there is nothing to serve; add [sources.NAME] and [mountpoints.NAME]")
+    _check_places(settings)
     catalog = Catalog(settings)
     for name in settings.models:
         with blame(f"models.{name}"):
@@ -102,6 +89,17 @@ def make_blueprint(settings: Settings) -> Blueprint:
     with blame("accounts.path"):
         accounts = Accounts.load(settings.accounts.path) if settings.accounts else Accounts.empty()
     return Blueprint(settings, catalog, recipes, drivers, contexts, server_context, accounts, broker_context)
+
+
+def _check_places(settings: Settings) -> None:
+    if settings.web and settings.web.listen.port and settings.web.listen in settings.caster.listen:
+        raise SettingsError("web.listen: the caster listens there; choose another port")
+    if settings.journal and settings.journal.path.is_dir():
+        raise SettingsError(f"journal.path: {settings.journal.path} is a folder; name a file in it")
+    for table, sections in (("sources", settings.sources), ("mountpoints", settings.mountpoints)):
+        for name, section in sections.items():
+            if section.record and section.record.is_file():
+                raise SettingsError(f"{table}.{name}.record: {section.record} is a file; name a folder")
 
 
 def _driver(

@@ -4,11 +4,12 @@ import asyncio
 import logging
 import socket
 import time
-from collections.abc import Awaitable, Callable
 
 from ntrip.caster.accounts import Gate
 from ntrip.caster.admission import Admission, lacking_right
+from ntrip.caster.backlog import GATHER_POSITIONS_S, GATHER_REPORTS_S
 from ntrip.caster.blueprint import Blueprint
+from ntrip.caster.chores import repeat
 from ntrip.caster.connection import Connection, Doorway
 from ntrip.caster.descriptors import within_descriptors
 from ntrip.caster.journal import Journal
@@ -17,6 +18,7 @@ from ntrip.caster.mountpoints import Mountpoints
 from ntrip.caster.sessions import Sessions
 from ntrip.caster.sources import Sources
 from ntrip.caster.sweep import sweep
+from ntrip.settings.cautions import cautions
 from ntrip.settings.file import Settings, blame
 from ntrip.sources.recorder import Archive
 
@@ -55,20 +57,20 @@ class Caster:
             raise
         backlog = self.sessions.backlog
         chores = (
-            backlog.settle,
-            backlog.report,
-            lambda: sweep(self.sessions),
-            self._tend,
-            self._keep_accounts,
+            (backlog.settle, GATHER_POSITIONS_S),
+            (backlog.report, GATHER_REPORTS_S),
+            (lambda: sweep(self.sessions), 0),
+            (self._tend, _TEND_S),
+            (self._keep_accounts, _ACCOUNTING_S),
         )
-        self._tasks = [asyncio.create_task(_keep_running(chore)) for chore in chores]
+        self._tasks = [asyncio.create_task(repeat(*chore)) for chore in chores]
         return self
 
     async def __aexit__(self, *_: object) -> None:
         self.listeners.close()
         for task in self._tasks:
             task.cancel()
-        await self.sessions.backlog.report_now()
+        await self.sessions.backlog.report()
         await self.sources.stop()
         for rover in list(self.sessions.rovers.values()):
             rover.close("the caster is stopping")
@@ -92,25 +94,20 @@ class Caster:
         self.sources.apply(blueprint)
         self.mountpoints.apply(blueprint, self.sources.streams)
         self._expel_unentitled()
-        for warning in blueprint.warnings:
+        for warning in cautions(settings):
             log.warning("%s", warning)
 
     async def _tend(self) -> None:
-        while True:
-            await asyncio.sleep(_TEND_S)
-            self.sources.drop_silent_bases()
-            for mountpoint in self.mountpoints.all():
-                for feed in mountpoint.tend():
-                    self.sessions.backlog.look_after(feed)
+        self.sources.drop_silent_bases()
+        self.mountpoints.reap()
+        for mountpoint in self.mountpoints.all():
+            for feed in mountpoint.tend():
+                self.sessions.backlog.look_after(feed)
 
     async def _keep_accounts(self) -> None:
-        while True:
-            await asyncio.sleep(_ACCOUNTING_S)
-            self._expel_unentitled()
-            if self.journal:
-                self.journal.progress(
-                    time.time(), [(r.id, r.bytes_sent) for r in self.sessions.rovers.values()]
-                )
+        self._expel_unentitled()
+        if self.journal:
+            self.journal.progress(time.time(), [(r.id, r.bytes_sent) for r in self.sessions.rovers.values()])
 
     def _expel_unentitled(self) -> None:
         for rover in list(self.sessions.rovers.values()):
@@ -133,12 +130,3 @@ def _open_journal(settings: Settings) -> Journal | None:
         return None
     with blame("journal.path"):
         return Journal(journal.path, journal.positions_days if journal.positions else None)
-
-
-async def _keep_running(chore: Callable[[], Awaitable[None]]) -> None:
-    while True:
-        try:
-            await chore()
-        except Exception:
-            log.exception("a background task failed, and starts again")
-            await asyncio.sleep(1)

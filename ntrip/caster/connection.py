@@ -160,7 +160,8 @@ class Connection(asyncio.Protocol):
 
     def _end_lingering(self) -> None:
         self._set_timer(self._doorway.limits.request_s, self.reset)
-        self.transport.close()
+        if not self.transport.is_closing():  # after a second close, asyncio's TLS can no longer be aborted
+            self.transport.close()
 
     def _read_request(self, data: bytes) -> None:
         try:

@@ -3,13 +3,13 @@
 import asyncio
 import ipaddress
 import logging
-import os
 import socket
 import ssl
 from collections.abc import Callable
 
 from ntrip.caster.blueprint import Blueprint
 from ntrip.settings.values import Address
+from ntrip.sources.pull import cause_of
 from transform.errors import SettingsError
 
 log = logging.getLogger(__name__)
@@ -58,6 +58,9 @@ class Listeners:
             for server in servers:
                 await server.start_serving()
                 for listener in server.sockets:
+                    # Not create_server's backlog: asyncio also repeats a failing accept that many times.
+                    with socket.fromfd(listener.fileno(), listener.family, listener.type) as same:
+                        same.listen(_BACKLOG)
                     log.info("listening on %s%s", Address(*listener.getsockname()[:2]), " with TLS" * is_tls)
 
     def close(self) -> None:
@@ -70,12 +73,11 @@ class Listeners:
         timeout_s = settings.limits.request_s if is_tls else None
         try:
             sockets = [one.dup() for one in self._activated if _stands_for(one, address)]
-            sockets = sockets or await asyncio.to_thread(_bind, address, settings.caster.reuse_port)
+            sockets = sockets or await asyncio.to_thread(bind, address, settings.caster.reuse_port)
         except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             key = "caster.tls.listen" if is_tls else "caster.listen"
             raise SettingsError(
-                f"{key}: cannot listen on {address}: {cause}; choose another address"
+                f"{key}: cannot listen on {address}: {cause_of(error)}; choose another address"
             ) from None
         for listener in sockets:
             # Connections inherit these. They find rovers that have vanished while no data flows.
@@ -86,7 +88,6 @@ class Listeners:
             await loop.create_server(
                 self._protocol,
                 sock=one,
-                backlog=_BACKLOG,
                 ssl=tls,
                 ssl_handshake_timeout=timeout_s,
                 start_serving=False,
@@ -99,7 +100,7 @@ class Listeners:
             connection.context = self._current_context
 
 
-def _bind(address: Address, reuse_port: bool) -> list[socket.socket]:
+def bind(address: Address, reuse_port: bool = False) -> list[socket.socket]:
     found = dict.fromkeys(
         (family, own) for family, _, _, _, own in socket.getaddrinfo(*address, type=socket.SOCK_STREAM)
     )

@@ -25,7 +25,7 @@ _Entry = tuple[float, str, str, str, str | None]
 """Time, level, logger, message and traceback."""
 
 
-def printable(text: str) -> str:
+def escaped(text: str) -> str:
     """The text on one line, with whatever a terminal would act on spelt out as an escape."""
     if text.isprintable():
         return text
@@ -129,7 +129,7 @@ def _journald_line(entry: _Entry) -> str:
 
 def _with_trace(message: str, trace: str | None) -> str:
     """A traceback is indented, so that no line of it can pass for a record."""
-    return "\n    ".join(map(printable, [message, *(trace.split("\n") if trace else ())]))
+    return "\n    ".join(map(escaped, [message, *(trace.split("\n") if trace else ())]))
 
 
 def _json_line(entry: _Entry) -> str:

@@ -26,6 +26,8 @@ class Mountpoint(ABC):
         self.name = name
         self.recipes = recipes
         self.streams = streams
+        self.choices = list(streams.values())
+        """The sources that rovers may be moved to; a reload can take some away."""
         self.recipe = next(iter(recipes.values()))
         self.settings: MountpointSettings = self.recipe.settings
         self.rovers: dict[Rover, None] = {}
@@ -59,14 +61,15 @@ class Mountpoint(ABC):
             recorder.about |= describe(stream)
             if is_moving:
                 recorder(Kind.RESTART, stream.name.encode())
+            if rover.gga:
+                recorder(Kind.GGA, rover.gga.sentence)
             if stream.station_message:
                 recorder(Kind.SOURCE, stream.station_message.frame)
             stream.taps.append(recorder)
         feed.join(rover)
 
     def _start(self, rover: Rover, stream: Stream, feed: Feed) -> None:
-        """A GGA that came with the request counts from the first frame on."""
-        rover.gga = rover.reader.feed(rover.connection.take_early()) or rover.gga
+        rover.read_early_gga()
         self._plug(rover, stream, feed)
         if rover.is_open:
             rover.connection.give_to(rover)

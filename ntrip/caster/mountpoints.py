@@ -24,10 +24,12 @@ class Mountpoints:
         """They take no new rovers, and keep the models and settings that theirs began with."""
 
     def all(self) -> list[Mountpoint]:
+        return [*self.current.values(), *self._retired]
+
+    def reap(self) -> None:
         for mountpoint in [one for one in self._retired if not one.rovers]:
             self._retired.remove(mountpoint)
             mountpoint.close()
-        return [*self.current.values(), *self._retired]
 
     def apply(self, blueprint: Blueprint, streams: dict[str, Stream]) -> None:
         before, self.current = self.current, {}
@@ -44,14 +46,12 @@ class Mountpoints:
         self._retired += before.values()
         for old in self._retired:
             new = self.current.get(old.name)
-            is_same = new is not None and _meaning(new.settings) == _meaning(old.settings)
-            for rover in list(old.rovers):
-                if not (
-                    new and is_same and new.streams.get(rover.stream.name) is old.streams[rover.stream.name]
-                ):
-                    rover.expel(
-                        f"Mountpoint {old.name} has been {'changed; connect again' if new else 'removed'}"
-                    )
+            is_same = new and _meaning(new.settings) == _meaning(old.settings)
+            old.choices = [stream for stream in old.choices if new and is_same and stream in new.choices]
+            for rover in [one for one in old.rovers if old.streams[one.stream.name] not in old.choices]:
+                rover.expel(
+                    f"Mountpoint {old.name} has been {'changed; connect again' if new else 'removed'}"
+                )
 
 
 def _make(name: str, recipes: dict[str, Recipe], streams: dict[str, Stream]) -> Mountpoint:

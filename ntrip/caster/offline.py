@@ -86,7 +86,7 @@ class OfflineRover(Recipient):
 
     def _process(self, feed: Feed, frames: list[bytes]) -> None:
         messages = self._tracker.mark(frames)
-        self._guard.check(messages)
+        self._guard.check(messages, self._moment.observed_s)
         if self._guard.problem and feed.recipe.settings.transforms:
             feed.dismiss(self, f"No service: {self._guard.problem}")
         elif messages:

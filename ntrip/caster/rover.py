@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_UPLOAD_WINDOW_S = 10
+
 
 class Rover(Recipient):
     feed: Feed
@@ -50,10 +52,10 @@ class Rover(Recipient):
         self.began_s = time.time()
         self.is_open = False
         self.bytes_sent = 0
-        self.bytes_received = 0
-        self.reader = GgaReader()
-        in_header = request.headers.get("ntrip-gga", "").encode()
-        self.gga = self.reader.feed(in_header + b"\n" + connection.take_early())
+        self._uploaded_bytes = 0
+        self._upload_window_ends_s = 0.0
+        self._reader = GgaReader()
+        self.read_early_gga(request.headers.get("ntrip-gga", ""))
         self.recorder: Recorder | None = None
         self.reported: Gga | None = None
         self.reported_s = 0.0
@@ -75,12 +77,26 @@ class Rover(Recipient):
             self.recorder(Kind.SENT, b"".join(frames))
 
     def data_received(self, data: bytes) -> None:
-        self.bytes_received += len(data)
-        gga = self.reader.feed(data)
-        if reason := self._sessions.floods(self):
-            self.expel(reason)
+        now_s = time.monotonic()
+        if now_s > self._upload_window_ends_s:
+            self._upload_window_ends_s, self._uploaded_bytes, self._reader.sentences = (
+                now_s + _UPLOAD_WINDOW_S,
+                0,
+                0,
+            )
+        self._uploaded_bytes += len(data)
+        gga, limits = self._reader.feed(data), self._sessions.settings.limits
+        if self._reader.sentences > limits.gga_per_s * _UPLOAD_WINDOW_S:
+            self.expel(f"You sent more than {limits.gga_per_s} GGA a second")
+        elif self._uploaded_bytes > limits.upload_bytes_per_s * _UPLOAD_WINDOW_S:
+            self.expel(f"You sent more than {limits.upload_bytes_per_s} bytes a second")
         elif gga:
             self.locate(gga)
+
+    def read_early_gga(self, header: str = "") -> None:
+        """A GGA that came with the request, or since, counts from the first frame on."""
+        stated = f"{header}\n".encode() if header else b""
+        self.gga = self._reader.feed(stated + self.connection.take_early()) or self.gga
 
     def locate(self, gga: Gga) -> None:
         if self.recorder:

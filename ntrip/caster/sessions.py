@@ -17,7 +17,6 @@ log = logging.getLogger(__name__)
 _FAR_DEG = 0.001
 _NEAR_DEG = 0.00001
 _NEAR_AFTER_S = 60
-_UPLOAD_ALLOWANCE_S = 10
 
 
 class Sessions:
@@ -61,15 +60,6 @@ class Sessions:
                 del self.by_user[rover.user]
         if self.journal:
             self.journal.end(rover.id, time.time(), rover.bytes_sent, reason)
-
-    def floods(self, rover: Rover) -> str | None:
-        """The sweep takes each second's allowance off these counts."""
-        limits = self.settings.limits
-        if rover.reader.sentences > limits.gga_per_s * _UPLOAD_ALLOWANCE_S:
-            return f"You sent more than {limits.gga_per_s} GGA a second"
-        if rover.bytes_received > limits.upload_bytes_per_s * _UPLOAD_ALLOWANCE_S:
-            return f"You sent more than {limits.upload_bytes_per_s} bytes a second"
-        return None
 
     def served(self, rover: Rover) -> None:
         recipe = rover.feed.recipe

@@ -24,7 +24,7 @@ def source_status(stream: Stream) -> Status:
         "type": stream.settings.type,
         "connected": stream.peer is not None,
         "age_s": stream.age_s,
-        "problem": stream.unfit or (None if stream.peer else stream.trouble),
+        "problem": stream.unfit or stream.guard.doubt or (None if stream.peer else stream.trouble),
         "station_id": station.id if station else None,
         "lat_deg": place_deg[0] if place_deg else None,
         "lon_deg": place_deg[1] if place_deg else None,

@@ -14,25 +14,16 @@ _TLS_OVERHEAD_BYTES = 64
 
 
 async def sweep(sessions: Sessions) -> None:
-    """Twice in `lag_s`, so that no rover keeps data that is older than that."""
-    while True:
-        limits = sessions.settings.limits
-        round_s = limits.lag_s / 2
-        rovers = list(sessions.rovers.values())
-        slices = max(1, math.ceil(len(rovers) / _SLICE))
-        for first in range(0, slices * _SLICE, _SLICE):
-            for rover in rovers[first : first + _SLICE]:
-                if rover.is_open and _is_stalled(rover):
-                    rover.close(f"it has not taken its data for {round_s:g} s or more", logging.WARNING)
-                    rover.connection.reset()
-                if rover.bytes_received:
-                    rover.bytes_received = max(
-                        0, rover.bytes_received - int(limits.upload_bytes_per_s * round_s)
-                    )
-                    rover.reader.sentences = max(
-                        0, rover.reader.sentences - math.ceil(limits.gga_per_s * round_s)
-                    )
-            await asyncio.sleep(round_s / slices)
+    """One round. It takes half of `lag_s`, so that no rover keeps data that is older than that."""
+    round_s = sessions.settings.limits.lag_s / 2
+    rovers = list(sessions.rovers.values())
+    slices = max(1, math.ceil(len(rovers) / _SLICE))
+    for first in range(0, slices * _SLICE, _SLICE):
+        for rover in rovers[first : first + _SLICE]:
+            if rover.is_open and _is_stalled(rover):
+                rover.close(f"it has not taken its data for {round_s:g} s or more", logging.WARNING)
+                rover.connection.reset()
+        await asyncio.sleep(round_s / slices)
 
 
 def _is_stalled(rover: Rover) -> bool:

@@ -10,6 +10,7 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
     """Load a configuration with its models, accounts and certificates, and say what it would serve."""
     from ntrip.caster.blueprint import load_blueprint
     from ntrip.correction.recipe import epoch_in_words
+    from ntrip.settings.cautions import cautions
 
     blueprint = load_blueprint(config)
     settings = blueprint.settings
@@ -26,7 +27,9 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
         if source.frame and source.epoch:
             epoch = source.epoch if isinstance(source.epoch, float) else None
             reference = f"{source.frame} at {epoch_in_words(epoch)}"
-        print(f"source {name}: {source.type}, {reference}")
+        print(
+            f"source {name}: {source.type}, {reference}" + f", observed on {source.date}" * bool(source.date)
+        )
     for name, recipes in blueprint.recipes.items():
         recipe = next(iter(recipes.values()))
         access = "public" if recipe.settings.public else "login needed"
@@ -34,6 +37,6 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
         print(f"mountpoint {name} (from {', '.join(recipes)}; {access}): {recipe.summary()}")
         for model in recipe.plan.models if recipe.plan and recipe.settings.transforms else ():
             print(f"    uses {model.label}")
-    for warning in blueprint.warnings:
+    for warning in cautions(settings):
         print(f"warning: {warning}")
     print(f"{config} is valid")

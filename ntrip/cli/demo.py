@@ -29,6 +29,8 @@ def demo(
     from ntrip.demo.show import show
     from ntrip.sources.playback import carries_date, files_of
 
+    if not input and (date or epoch or frame != "CHTRS95"):
+        raise typer.BadParameter("--date, --frame and --epoch describe a recording", param_hint="--input")
     recording = None
     if input:
         check_has_station(input)

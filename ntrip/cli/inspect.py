@@ -58,7 +58,10 @@ def inspect(
 def _read(path: Path, sent: bool, take: Take) -> None:
     from ntrip.sources.playback import files_of, play
     from ntrip.sources.recording import Kind
+    from transform.errors import TransformError
 
+    if ":" in str(path) and not path.exists():
+        raise TransformError("there is no such file; for a mountpoint, begin the address with ntrip://")
     for at_s, kind, data in play(files_of(path), None):
         if kind is (Kind.SENT if sent else Kind.SOURCE):
             take(at_s, data)

@@ -11,11 +11,19 @@ if TYPE_CHECKING:
     from ntrip.protocol.gga import Gga
     from ntrip.settings.file import Settings
 
+
+def _plausible(day: datetime.datetime | None) -> datetime.datetime | None:
+    if day and not 1980 <= day.year < 2150:
+        raise typer.BadParameter("give a day between 1980 and 2149")
+    return day
+
+
 ROVER_HELP = "The rover's latitude and longitude in degrees and its ellipsoidal height in metres."
 DATE_HELP = "The UTC day on which the recording begins. Our own recordings know it."
 RoverOption = Annotated[str | None, typer.Option(metavar="LAT,LON,H", help=ROVER_HELP)]
 DateOption = Annotated[
-    datetime.datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=DATE_HELP)
+    datetime.datetime | None,
+    typer.Option(formats=["%Y-%m-%d"], callback=_plausible, metavar="YYYY-MM-DD", help=DATE_HELP),
 ]
 
 

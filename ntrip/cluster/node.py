@@ -5,13 +5,14 @@ import logging
 import math
 import secrets
 import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Self
 
 from pydantic import ValidationError
 
 from ntrip.caster.caster import Caster
+from ntrip.caster.chores import repeat
 from ntrip.caster.status import Status
 from ntrip.cluster.agreement import Agreement
 from ntrip.cluster.alarms import Alarms
@@ -79,7 +80,7 @@ class Cluster:
             subscriptions = dict.fromkeys(others, False) | {topics.cluster("beat"): True}
         link = partial(self._link.run, subscriptions, self._receive, self._greet)
         chores = ((link, 1.0), (self._tend, _TEND_S), (self._list_rovers, _TEND_S))
-        self._tasks = [asyncio.create_task(_repeat(*chore)) for chore in chores]
+        self._tasks = [asyncio.create_task(repeat(*chore)) for chore in chores]
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -270,13 +271,3 @@ class Cluster:
         ):
             yield f"the broker does not pass on {self._topics.cluster('#')}; see its access rules"
         yield from self._agreement.breaches(self._peers)
-
-
-async def _repeat(chore: Callable[[], Awaitable[None]], pause_s: float) -> None:
-    while True:
-        try:
-            await chore()
-        except Exception:
-            log.exception("an MQTT task failed, and starts again")
-            await asyncio.sleep(1)
-        await asyncio.sleep(pause_s)

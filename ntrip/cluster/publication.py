@@ -3,7 +3,9 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 
+from ntrip.caster.choice import choose, fitness
 from ntrip.caster.mountpoint import Mountpoint
 from ntrip.correction.feed import Feed
 from ntrip.correction.recipient import Recipient
@@ -37,21 +39,14 @@ class Publication(Recipient):
             stream.want(self, True)
 
     def tend(self) -> None:
-        """Stay with a source while it sends, and else take the first that does."""
-        settings = self.mountpoint.settings
-        sending = [
-            stream
-            for stream in self.mountpoint.streams.values()
-            if stream.peer and (stream.age_s or 0) < settings.failover_s
-            if not (settings.transforms and stream.unfit)
-        ]
+        settings, streams = self.mountpoint.settings, self.mountpoint.choices
         if self._plugged and self not in self._plugged[1].recipients:
             self._unplug()
-        if self._plugged and (self._plugged[0] in sending or not sending):
-            return
-        if time.monotonic() - self._dismissed_s > _RETRY_S:
+        current = self._plugged[0] if self._plugged else None
+        stream = choose(settings, streams, partial(fitness, settings), current)
+        if stream is not current and time.monotonic() - self._dismissed_s > _RETRY_S:
             self._unplug()
-            self._plug(next(iter(sending or self.mountpoint.streams.values())))
+            self._plug(stream)
 
     def close(self) -> None:
         self._unplug()

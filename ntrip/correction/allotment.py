@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ntrip.correction.stations import CarriedStation
+from ntrip.correction.stations import CarriedStation, plus
 from ntrip.correction.windows import Window
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.station import Vector
@@ -45,7 +45,16 @@ class Allotment:
     next_shift_m: Vector | None = None
     """Waits for the end of the epoch, as does `next_heights`."""
     next_heights: bytes = b""
-    warned_of_drift: bool = False
+    exact_shift_m: Vector | None = None
+    """As last worked out, which the held one may have drifted from."""
+    is_in_use: bool = False
+    """Whether the rover has been sent a coordinate, and may have a fix to lose."""
+    is_cautioned: bool = False
+
+    def step(self, by_m: Vector) -> None:
+        self.shift_m = self.shift_m and plus(self.shift_m, by_m)
+        self.next_shift_m = self.next_shift_m and plus(self.next_shift_m, by_m)
+        self.exact_shift_m = self.exact_shift_m and plus(self.exact_shift_m, by_m)
 
     def renew(self, stations: Mapping[int, CarriedStation]) -> list[int]:
         """Put into force what was waiting. Gives the keys of the frames that have changed."""

@@ -11,7 +11,7 @@ from ntrip.correction.batches import for_each
 from ntrip.correction.plan import stated_point
 from ntrip.correction.recipe import Recipe
 from ntrip.correction.windows import Window
-from ntrip.protocol.gga import Gga
+from ntrip.protocol.gga import METRES_PER_DEGREE, Gga
 from ntrip.rtcm.station import Vector
 
 # Each reach is worth about a tenth of the default tolerance where the Swiss models are steepest:
@@ -19,7 +19,6 @@ from ntrip.rtcm.station import Vector
 _REACH_ON_SURFACE_M = 2.0
 _REACH_M = 50.0
 _DEFAULT_TOLERANCE_MM = 3
-_METRES_PER_DEGREE = 111_200
 
 
 class Assessment(NamedTuple):
@@ -37,12 +36,9 @@ def assess(recipe: Recipe, ggas: list[Gga], now: float) -> list[Assessment | str
 def _assess(recipe: Recipe, now: float, ggas: list[Gga]) -> list[Assessment | str]:
     plan, messages = recipe.plan, recipe.messages
     assert plan
-    point = stated_point(ggas, plan.heights, now)
+    point = stated_point(ggas, plan.geoid, now)
     shifts_m = [(x, y, z) for x, y, z in plan.locate(ggas, point, now)[1].T.tolist()]
-    scale = min(1.0, recipe.settings.tolerance_mm / _DEFAULT_TOLERANCE_MM)
-    across_m = _REACH_ON_SURFACE_M if plan.receiver_heights else _REACH_M
-    up_m = _REACH_ON_SURFACE_M if plan.heights and plan.heights.depends_on_height else _REACH_M
-    regions = [_region(gga, across_m * scale, up_m * scale) for gga in ggas]
+    regions = [region_around(recipe, gga) for gga in ggas]
     if not (messages and plan.heights):
         return [Assessment(shift_m, None, region) for shift_m, region in zip(shifts_m, regions, strict=True)]
     on_lattice = messages.on_lattice(point)
@@ -54,8 +50,13 @@ def _assess(recipe: Recipe, now: float, ggas: list[Gga]) -> list[Assessment | st
     ]
 
 
-def _region(gga: Gga, across_m: float, up_m: float) -> Region:
-    lat_deg = across_m / _METRES_PER_DEGREE
+def region_around(recipe: Recipe, gga: Gga) -> Region:
+    plan = recipe.plan
+    assert plan
+    scale = min(1.0, recipe.settings.tolerance_mm / _DEFAULT_TOLERANCE_MM)
+    across_m = scale * (_REACH_ON_SURFACE_M if plan.receiver_heights else _REACH_M)
+    up_m = scale * (_REACH_ON_SURFACE_M if plan.heights and plan.heights.depends_on_height else _REACH_M)
+    lat_deg = across_m / METRES_PER_DEGREE
     lon_deg = lat_deg / math.cos(math.radians(gga.lat_deg))
     height_m = gga.height_m or 0.0
     return Region(

@@ -29,6 +29,8 @@ class Feed:
         self.clock = clock
         self.filter = MessageFilter(recipe.settings)
         self.recipients: dict[Recipient, None] = {}
+        self.problem: str | None = None
+        """Why the source's station cannot be served."""
         self._station_frame = b""
 
     def join(self, recipient: Recipient) -> None:

@@ -1,11 +1,11 @@
-"""Observations that arrive before any station message wait for it.
+"""Observations that arrive before their station message wait for it.
 
 A receiver may still hold the coordinate that another mountpoint gave it for the same station.
 """
 
 from collections import deque
 
-from ntrip.rtcm.epochs import Message
+from ntrip.rtcm.epochs import Message, station_id_of
 from ntrip.rtcm.station import PHYSICAL_STATION, REFERENCE_POINTS
 
 
@@ -13,21 +13,24 @@ class Holdback:
     def __init__(self, patience_s: float) -> None:
         self._patience_s = patience_s
         self._held: deque[tuple[float, Message]] = deque()
-        self._has_station = False
+        self._station_id: int | None = None
+        """None while the station is not known."""
+        self._observers: dict[int, int] = {}
+        """The station that each kind of observation last came from."""
 
     def apply(self, messages: list[Message], steady_s: float) -> list[Message]:
-        if self._has_station:
-            return messages
         passed = []
         while self._held and (steady_s - self._held[0][0] > self._patience_s or not _waits(self._held[0][1])):
             _, message = self._held.popleft()
             if not _waits(message):
                 passed.append(_between_epochs(message))
-        for index, message in enumerate(messages):
+        for message in messages:
+            if message.time_ms is not None:
+                self._notice_other_station(message)
             if message.number in REFERENCE_POINTS:
-                self._has_station = True
-                return [*passed, _between_epochs(message), *self.release(), *messages[index + 1 :]]
-            if self._held or _waits(message):
+                is_awaited, self._station_id = self._station_id is None, station_id_of(message)
+                passed += [_between_epochs(message), *self.release()] if is_awaited else [message]
+            elif self._station_id is None and (self._held or _waits(message)):
                 self._held.append((steady_s, message))
             else:
                 passed.append(message)
@@ -40,7 +43,15 @@ class Holdback:
 
     def restart(self) -> None:
         self._held.clear()
-        self._has_station = False
+        self._station_id = None
+
+    def _notice_other_station(self, observation: Message) -> None:
+        """Only a change counts, since some bases number their observations and their station differently."""
+        observer = station_id_of(observation)
+        if observer != self._station_id and self._observers.get(observation.number, observer) != observer:
+            self._station_id = None
+            self._observers.clear()
+        self._observers[observation.number] = observer
 
 
 def _waits(message: Message) -> bool:

@@ -55,6 +55,11 @@ class Plan:
         moves = any((self.source.epoch, self.target.epoch, self.target.height_epoch, self.heights))
         return [self.model, *surfaces] if moves else []
 
+    @property
+    def geoid(self) -> HeightSystem | None:
+        """What a rover's altitude is counted from, if its GGA does not say."""
+        return self.receiver_heights or self.heights
+
     def carry_m(self, station_m: Vector, now: float) -> Vector:
         """B minus the coordinate that the source sends."""
         station = np.array(station_m)[:, None]
@@ -114,14 +119,13 @@ class Plan:
         own_m = heights.separation_m(Geodetic(lat_deg, lon_deg, height_m), height_epoch)
         return own_m + point.height_m - height_m
 
-    def for_upstream(self, gga: Gga, now: float) -> Gga:
-        """The same sentence in the source's frame and epoch."""
-        rover_m, _ = self.locate([gga], stated_point([gga], self.heights, now), now)
-        frame = self.source.frame
-        point = to_geodetic(move(Ecef(*rover_m), frame, now, frame, self.source.epoch or now, self.model))
-        # The height changes by a difference, since the sentence may count it from an unstated geoid.
-        rise_m = point.height_m - stated_point([gga], self.heights, now).height_m
-        return gga.at(point.lat_deg.item(), point.lon_deg.item(), (gga.height_m or 0) + rise_m.item())
+    def upstream_offset(self, gga: Gga, now: float) -> Vector:
+        """Degrees north and east, and metres up, that take this position to the source's frame and epoch."""
+        stated, frame = stated_point([gga], self.geoid, now), self.source.frame
+        rover = Ecef(*self.locate([gga], stated, now)[0])
+        point = to_geodetic(move(rover, frame, now, frame, self.source.epoch or now, self.model))
+        north_deg, east_deg, up_m = (np.array(point) - np.array(stated))[:, 0].tolist()
+        return north_deg, east_deg, up_m
 
 
 def stated_point(ggas: Sequence[Gga], geoid: HeightSystem | None, now: float) -> Geodetic:
@@ -130,4 +134,7 @@ def stated_point(ggas: Sequence[Gga], geoid: HeightSystem | None, now: float) ->
     omits = np.array([gga.separation_m is None for gga in ggas])
     if geoid is None or not omits.any():
         return point
-    return point._replace(height_m=point.height_m + omits * geoid.separation_m(point, now))
+    altitude_m = point.height_m
+    for _ in range(2):  # LN02's separation depends on the ellipsoidal height that is sought
+        point = point._replace(height_m=altitude_m + omits * geoid.separation_m(point, now))
+    return point

@@ -78,7 +78,7 @@ def _in_lv95(recipe: Recipe, now: float, ggas: list[Gga]) -> list[Position]:
     plan, frame, heights = recipe.plan, recipe.swiss_frame, recipe.report_heights
     assert plan
     assert frame
-    rover = Ecef(*plan.locate(ggas, stated_point(ggas, heights or NAVIGATION, now), now)[0])
+    rover = Ecef(*plan.locate(ggas, stated_point(ggas, plan.geoid or heights or NAVIGATION, now), now)[0])
     height_epoch = LV95_EPOCH
     if heights:
         height_epoch = heights.reference_epoch or plan.target.height_epoch or now
@@ -101,7 +101,7 @@ def _in_lv95(recipe: Recipe, now: float, ggas: list[Gga]) -> list[Position]:
 def _as_delivered(recipe: Recipe, now: float, ggas: list[Gga]) -> list[Position]:
     plan = recipe.plan
     assert plan
-    rover_m, _ = plan.locate(ggas, stated_point(ggas, plan.heights, now), now)
+    rover_m, _ = plan.locate(ggas, stated_point(ggas, plan.geoid, now), now)
     point = to_geodetic(plan.delivered(rover_m, now))
     if plan.heights:
         point = point._replace(height_m=point.height_m - plan.separation_m(point, now))

@@ -21,6 +21,8 @@ from transform.kinematics import KinematicModel
 
 T = TypeVar("T")
 
+_SWISS_AT_1993 = ("CHTRS95", "ETRF2000")
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -39,9 +41,9 @@ class Recipe:
 
     @property
     def models(self) -> str:
-        """The models that the coordinates depend on, with their hashes."""
+        """The models that the coordinates depend on, with their hashes and what they are defined in."""
         used = self.plan.models if self.plan and self.settings.transforms else []
-        return "; ".join(f"{model.label} sha256:{model.sha256}" for model in used)
+        return "; ".join(f"{model.label} sha256:{model.sha256}{_definition(model)}" for model in used)
 
     def frame_notices(self, now: float) -> bytes:
         """1300 and 1302."""
@@ -70,6 +72,17 @@ class Recipe:
         return ", ".join(parts)
 
 
+def _definition(model: KinematicModel | HeightSystem) -> str:
+    """What the configuration says of a file, and its hash therefore does not."""
+    frame = model.frame
+    text = f" in {frame.name}" + (f" offset by {frame.offset_m} m" if any(frame.offset_m) else "")
+    if isinstance(model, HeightSystem) and model.position_epoch:
+        text += f" at {format_epoch(model.position_epoch)}"
+    if isinstance(model, HeightSystem) and model.reference_epoch not in (None, model.position_epoch):
+        text += f", heights at {epoch_in_words(model.reference_epoch)}"
+    return text
+
+
 def epoch_in_words(epoch: float | None) -> str:
     return "the epoch of observation" if epoch is None else format_epoch(epoch)
 
@@ -92,6 +105,15 @@ def make_recipe(settings: Settings, name: str, source_name: str, catalog: Catalo
     with blame(key("heights")):
         heights = catalog.heights(mountpoint.heights, mountpoint.grids, frame) if mountpoint.heights else None
         check_link(frame, heights.frame if heights else frame)
+    # ETRF2000 is CHTRS95 at 1993.0; any other frame would leave LV95 off by centimetres or more.
+    if (
+        heights
+        and heights.frame.name == "CHTRS95"
+        and not mountpoint.frame
+        and frame.name not in _SWISS_AT_1993
+    ):
+        problem = f"by default the source's {frame.name}, which a receiver set to LV95 does not expect"
+        raise SettingsError(f'{key("frame")}: {problem}; add frame = "CHTRS95", or the one that you mean')
     with blame(key("projection")):
         projection = find_projection(mountpoint.projection) if mountpoint.projection else None
     with blame(key("epoch")):

@@ -9,9 +9,10 @@ from ntrip.correction.assessment import Assessment, assess
 from ntrip.correction.plan import year_of
 from ntrip.correction.recipe import Recipe
 from ntrip.correction.recipient import Moment, Recipient
-from ntrip.correction.stations import CarriedStation, minus, plus
+from ntrip.correction.stations import CarriedStation, minus
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.fields import FieldError
+from ntrip.rtcm.notices import text_frames
 from ntrip.rtcm.station import Vector
 from transform.errors import TransformError
 
@@ -65,7 +66,7 @@ class Roster:
 
     def usable_gga(self, recipient: Recipient) -> Gga | None:
         gga, heights = recipient.gga, self._plan.heights
-        return None if gga and gga.altitude_m is None and heights and heights.depends_on_height else gga
+        return None if gga and not gga.has_height and heights and heights.depends_on_height else gga
 
     def settle(self, epoch_open: bool) -> None:
         batch = dict(islice(self.unsettled.items(), BATCH))
@@ -99,6 +100,16 @@ class Roster:
             del self.newcomers[recipient]
             self._send_all(recipient, self.ready[recipient])
 
+    def remind_of_gga(self) -> None:
+        """Without a 1023 a receiver shows its own heights, and nothing on its screen says so."""
+        if not (heights := self._plan.heights):
+            return
+        for recipient, allotment in self.ready.items():
+            if not allotment.region and recipient not in self.newcomers and recipient not in self.unsettled:
+                self._caution(
+                    recipient, allotment, f"No {heights.name} heights until you send GGA with a height"
+                )
+
     def take_station(self, frame: bytes) -> None:
         """Send every rover its version of a new station message. Raises TransformError if there is none."""
         carried, before = CarriedStation(frame, self._plan, self.now), self.station
@@ -114,6 +125,8 @@ class Roster:
             if not allotment.region and (is_elsewhere or not allotment.shift_m):
                 allotment.shift_m = allotment.next_shift_m = None
                 self._offer_station_shift(recipient, allotment)
+            elif is_elsewhere:
+                allotment.next_shift_m = allotment.exact_shift_m  # the coordinate changes anyway
             self._hand_over(recipient)
 
     def lose_station(self) -> None:
@@ -123,7 +136,7 @@ class Roster:
         self.newcomers.clear()
 
     def advance(self, observed_s: float) -> None:
-        """Move on to another epoch of observation. Raises TransformError if the models do not reach it."""
+        """Move on to another epoch of observation. Raises TransformError if the station cannot follow."""
         is_new_day = observed_s // 86400 != self.observed_s // 86400
         self.observed_s, self.now = observed_s, year_of(observed_s)
         self.notices = self._recipe.frame_notices(self.now)
@@ -134,8 +147,7 @@ class Roster:
             step_m = minus(before.carry_m, self.station.carry_m)
         for recipient, allotment in (self.ready | self.waiting).items():
             # What a rover holds is carry plus shift, and that sum has not changed.
-            allotment.shift_m = allotment.shift_m and plus(allotment.shift_m, step_m)
-            allotment.next_shift_m = allotment.next_shift_m and plus(allotment.next_shift_m, step_m)
+            allotment.step(step_m)
             if is_new_day:
                 allotment.window = None  # 1023 carries its day
             self.unsettled[recipient] = allotment
@@ -172,7 +184,9 @@ class Roster:
         """Receivers may lose their fix when the coordinate changes, so it changes only when it must."""
         settings = self._recipe.settings
         held_m = allotment.next_shift_m or allotment.shift_m
-        if held_m and not is_first:
+        allotment.exact_shift_m = shift_m
+        allotment.is_cautioned &= not is_first
+        if held_m and allotment.is_in_use and not is_first:
             drift_mm = math.dist(shift_m, held_m) * 1000
             if drift_mm <= settings.tolerance_mm:
                 return
@@ -181,9 +195,10 @@ class Roster:
                 self._dismiss(recipient, f"{problem}; connect again for a new one")
                 return
             if settings.on_drift == "hold":
-                if not allotment.warned_of_drift:
-                    recipient.warn(f'{problem}, and is kept because of on_drift = "hold"')
-                allotment.warned_of_drift = True
+                if not allotment.is_cautioned:
+                    self._caution(
+                        recipient, allotment, f"{problem}, and is kept; connect again for a new one"
+                    )
                 return
         allotment.next_shift_m = shift_m
         self.changing[recipient] = allotment
@@ -199,12 +214,19 @@ class Roster:
         if recipient in self.waiting:
             self.ready[recipient] = self.waiting.pop(recipient)
             changed = list(allotment.frames)
+            allotment.is_in_use = True
             self.newcomers[recipient] = self._clock().steady_s
             self._send_all(recipient, allotment)
         elif changed:
             recipient.send([allotment.frames[key] for key in changed])
         if set(changed) - {HEIGHTS}:
             recipient.served()
+
+    def _caution(self, recipient: Recipient, allotment: Allotment, problem: str) -> None:
+        recipient.send(text_frames(problem, self._clock().observed_s))
+        if not allotment.is_cautioned:
+            recipient.warn(problem)
+        allotment.is_cautioned = True
 
     def _send_all(self, recipient: Recipient, allotment: Allotment) -> None:
         *stations, heights = allotment.frames.values()

@@ -14,7 +14,7 @@ from ntrip.correction.stations import minus
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.epochs import Message
 from ntrip.rtcm.notices import text_frames
-from ntrip.rtcm.station import STATION_MESSAGES, Station
+from ntrip.rtcm.station import STATION_MESSAGES, Station, names_no_physical_station
 from transform.errors import TransformError
 
 _EPOCH_STEP_S = 3600  # the fastest plates move 0.02 mm in this time
@@ -34,15 +34,15 @@ class TransformingFeed(Feed):
         self._roster = Roster(recipe, clock, self.dismiss)
         self._holdback = Holdback(_PATIENCE_S if is_live else math.inf)
         self._newcomer_s = _NEWCOMER_S if is_live else math.inf
+        self._is_live = is_live
         self._burst = Burst()
         self._epoch_open = False
-        self._problem: str | None = None
 
     def join(self, recipient: Recipient) -> None:
         self._follow_clock()
         self.recipients[recipient] = None
-        if self._problem:
-            self.dismiss(recipient, self._problem)
+        if self.problem:
+            self.dismiss(recipient, self.problem)
             return
         self._roster.add(recipient)
         if self.recipe.settings.height_method == "station" and not self._roster.usable_gga(recipient):
@@ -54,7 +54,7 @@ class TransformingFeed(Feed):
         recipient.allotment = None
 
     def locate(self, recipient: Recipient, gga: Gga) -> None:
-        if gga.altitude_m is None and (last := recipient.gga):
+        if not gga.has_height and (last := recipient.gga) and last.has_height:
             gga = gga._replace(altitude_m=last.altitude_m, separation_m=last.separation_m)
         recipient.gga = gga
         allotment = recipient.allotment
@@ -93,7 +93,7 @@ class TransformingFeed(Feed):
         super().restart()
         self._holdback.restart()
         self._roster.lose_station()
-        self._epoch_open, self._problem = False, None
+        self._epoch_open, self.problem = False, None
 
     def finish(self) -> None:
         """Without any station message there is no coordinate that could be wrong, so all is given out."""
@@ -137,12 +137,16 @@ class TransformingFeed(Feed):
             self._burst.add_own(HEIGHTS)
             for recipient in self._roster.waiting:
                 self._tell_wait(recipient)
+            if self._is_live:
+                self._roster.remind_of_gga()
 
     def _tell_wait(self, recipient: Recipient) -> None:
         if reason := self.waits_for(recipient):
             recipient.send(text_frames(f"No observations yet: {reason}", self.clock().observed_s))
 
     def _take_station(self, message: Message) -> None:
+        if names_no_physical_station(message.frame):
+            return
         known = self._roster.stations.get(message.number)
         if self._roster.has_station and known and known.station.frame == message.frame:
             self._burst.add_own(message.number)
@@ -155,7 +159,7 @@ class TransformingFeed(Feed):
         except TransformError as error:
             self._fail(error)
         else:
-            self._problem = None if self._roster.has_station else self._problem
+            self.problem = None if self._roster.has_station else self.problem
 
     def _follow_clock(self) -> None:
         """Every hour, and at once if the clock steps."""
@@ -167,7 +171,7 @@ class TransformingFeed(Feed):
                 self._fail(error)
 
     def _fail(self, error: TransformError) -> None:
-        self._problem = f"The station coordinate cannot be transformed: {error}"
+        self.problem = f"The station coordinate cannot be transformed: {error}"
         for recipient in list(self.recipients):
-            self.dismiss(recipient, self._problem)
+            self.dismiss(recipient, self.problem)
         self._roster = Roster(self.recipe, self.clock, self.dismiss)

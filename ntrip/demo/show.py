@@ -91,6 +91,7 @@ def _print_results(service: Service, rovers: list[SimulatedRover], geoid: str) -
     if source.type == "replay":
         day = source.date or "its own day"
         print(f"\nBase: {source.path.name}, taken as of {day}, in {source.frame} at epoch {source.epoch}.")
+        print("The rovers stand in Switzerland, however far from it that base is.")
     else:
         print("\nBase: SIMULATED at Zimmerwald, with no real observations.")
     print(f"Rovers: simulated. Kinematic model: {caster.blueprint.catalog.model('swiss').label}.\n")

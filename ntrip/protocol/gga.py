@@ -1,11 +1,13 @@
 """The NMEA GGA sentence, in which a rover says where it is."""
 
+import math
 import re
 from functools import reduce
 from operator import xor
 from typing import NamedTuple
 
 MAX_SENTENCE_BYTES = 256
+METRES_PER_DEGREE = 111_200
 
 FIX_NAMES = {1: "autonomous", 2: "differential", 4: "RTK fixed", 5: "RTK float", 7: "manual", 8: "simulated"}
 _CORRECTED_FIXES = frozenset({2, 4, 5})
@@ -39,6 +41,11 @@ class Gga(NamedTuple):
         return None if self.altitude_m is None else self.altitude_m + (self.separation_m or 0.0)
 
     @property
+    def has_height(self) -> bool:
+        """A height of exactly zero is what a position that was typed in has."""
+        return bool(self.altitude_m and round(self.height_m or 0, 2))
+
+    @property
     def fix_name(self) -> str:
         return FIX_NAMES.get(self.fix, f"fix {self.fix}")
 
@@ -60,6 +67,12 @@ class Gga(NamedTuple):
 def make_gga(lat_deg: float, lon_deg: float, height_m: float, fix: int = 1) -> Gga:
     body = b"GPGGA,120000.00,,,,,%d,12,1.0,,M,0.0,M,," % fix
     return Gga(0.0, 0.0, 0.0, 0.0, fix, body).at(lat_deg, lon_deg, height_m)
+
+
+def distance_m(gga: Gga, lat_deg: float, lon_deg: float) -> float:
+    """Flat, which is good enough to tell the nearest base."""
+    east_deg = ((gga.lon_deg - lon_deg + 180) % 360 - 180) * math.cos(math.radians(gga.lat_deg))
+    return METRES_PER_DEGREE * math.hypot(gga.lat_deg - lat_deg, east_deg)
 
 
 class GgaReader:

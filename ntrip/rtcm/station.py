@@ -1,5 +1,7 @@
 """The messages that carry a station's coordinate: 1005, 1006 and 1032."""
 
+from contextlib import suppress
+
 from ntrip.rtcm.fields import FieldError, Layout, Number
 from ntrip.rtcm.framing import number_of, payload_of, seal
 
@@ -41,6 +43,13 @@ class Station:
                 raise FieldError(f"{value / _UNITS_PER_M} m does not fit message {self.number}")
             bits |= (value & _MASK) << position
         return seal(bits.to_bytes(self._size))
+
+
+def names_no_physical_station(frame: bytes) -> bool:
+    """Whether this is a 1032 with zeros for a coordinate."""
+    with suppress(FieldError):
+        return number_of(frame) == PHYSICAL_STATION and not any(Station(frame).position_m)
+    return False
 
 
 def station_frame(station_id: int, position_m: Vector) -> bytes:

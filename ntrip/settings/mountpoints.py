@@ -15,18 +15,19 @@ from pydantic import (
 
 from ntrip.settings.sources import Place
 from ntrip.settings.values import EpochSetting, MessageNumbers, as_list
-from transform.settings import BadKey, ConfigPath, Section, beside_the_file
+from transform.definitions import beside_the_file_or_stored
+from transform.settings import BadKey, ConfigPath, Section
 
 DEFAULT_MODEL = "swiss"
 
 # A key that would be ignored suggests a mountpoint that does less than its operator thinks.
-_NEED_HEIGHTS = ("height_method", "grids", "receiver_heights")
+_NEED_HEIGHTS = ("height_method", "grids")
 _NEED_TRANSFORMATION = ("model", "tolerance_mm", "on_drift")
 
 
 def _file_beside(name: str, info: ValidationInfo) -> str:
     is_file = name.lower().endswith((".tif", ".tiff", ".gtx", ".json"))
-    return str(beside_the_file(Path(name), info)) if is_file else name
+    return str(beside_the_file_or_stored(Path(name), info)) if is_file else name
 
 
 NameOrFile = Annotated[str, Field(min_length=1), AfterValidator(_file_beside)]
@@ -82,6 +83,8 @@ class MountpointSettings(Section):
         for key in self._changed(_NEED_TRANSFORMATION):
             if not self.transforms:
                 raise BadKey(key, 'has no effect without "frame", "epoch" or "heights"; add one of them')
+        if self._changed(("receiver_heights",)) and self.height_method != "station":
+            raise BadKey("receiver_heights", 'has no effect without height_method = "station"; remove it')
         if self.projection and self.height_method == "station":
             raise BadKey("projection", 'goes with height_method = "messages"; remove one of the two')
         if len(set(self.source)) < len(self.source):

@@ -4,7 +4,15 @@ import datetime
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
 from ntrip.protocol.client import StreamUrl
 from ntrip.settings.mqtt import BrokerSettings, Topic
@@ -19,6 +27,12 @@ def _url(text: Any) -> StreamUrl:
     return url
 
 
+def _plausible(day: datetime.date) -> datetime.date:
+    if not 1980 <= day.year < 2150:
+        raise ValueError("should be a day between 1980 and 2149")
+    return day
+
+
 def _not_a_number(value: Any) -> Any:
     # pydantic would read 2021 as seconds since 1970.
     if isinstance(value, int | float) or (isinstance(value, str) and "-" not in value[1:]):
@@ -27,7 +41,7 @@ def _not_a_number(value: Any) -> Any:
 
 
 Place = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)], float]
-Day = Annotated[datetime.date, BeforeValidator(_not_a_number), Field(ge=datetime.date(1980, 1, 6))]
+Day = Annotated[datetime.date, BeforeValidator(_not_a_number), AfterValidator(_plausible)]
 
 
 class CommonSourceSettings(Section):

@@ -33,7 +33,7 @@ def _epoch(value: Any) -> float | str:
         return OBSERVATION
     if isinstance(value, int | float) and 1950 <= value <= 2150:
         return float(value)
-    raise ValueError(f'should be a year such as 1993.0, without quotes, or "{OBSERVATION}"')
+    raise ValueError(f'should be a year from 1950 to 2150, without quotes, or "{OBSERVATION}"')
 
 
 def _secret(value: Any, info: ValidationInfo) -> SecretStr:

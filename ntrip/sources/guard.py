@@ -1,30 +1,25 @@
-"""Watching for a base whose coordinate is not what it should be, and for a clock that was never set."""
+"""Watching for a base whose coordinate is not what it should be."""
 
 import logging
 import math
-import time
 
 import numpy as np
 
+from ntrip.correction.plan import year_of
 from ntrip.rtcm.epochs import Message
 from ntrip.rtcm.fields import FieldError
+from ntrip.rtcm.notices import SERVICE_FRAME
 from ntrip.rtcm.station import REFERENCE_POINTS, Station
 from ntrip.settings.sources import SourceSettings, VrsSettings
 from transform.coordinates import Ecef
 from transform.ellipsoid import to_geodetic
 from transform.errors import TransformError
+from transform.frames import FRAMES
 
 log = logging.getLogger(__name__)
 
 _JUMP_MM = 10.0
-_PLAUSIBLE_CLOCK_S = (1_735_689_600, 4_102_444_800)  # 2025 to 2100
-
-
-def clock_problem() -> str | None:
-    """Computers without a battery start in 1970, and every epoch change would be decades off."""
-    if _PLAUSIBLE_CLOCK_S[0] < time.time() < _PLAUSIBLE_CLOCK_S[1]:
-        return None
-    return f"the caster's clock says {time.gmtime().tm_year}, so the epoch of observation is unknown"
+_SAME_EPOCH_YEARS = 0.5
 
 
 class StationGuard:
@@ -35,15 +30,19 @@ class StationGuard:
         """The station's latitude and longitude."""
         self.problem: str | None = None
         """Set for as long as the coordinate is not to be trusted."""
+        self.doubt: str | None = None
+        """Set while the source announces another frame or epoch than its settings state."""
         self._trusted: Station | None = None
 
-    def check(self, messages: list[Message]) -> Message | None:
+    def check(self, messages: list[Message], observed_s: float) -> Message | None:
         """Gives the newest station message among these."""
         newest, problem = None, None
         for message in messages:
             if message.number in REFERENCE_POINTS:
                 newest = message
                 problem = problem or self._problem_with(message.frame)
+            elif message.number == SERVICE_FRAME.number:
+                self._compare(message.frame, observed_s)
         if newest and bool(problem) != bool(self.problem):
             if problem:
                 log.error("%s; transforming mountpoints do not serve it", problem)
@@ -52,6 +51,30 @@ class StationGuard:
         if newest:
             self.problem = problem
         return newest
+
+    def _compare(self, frame: bytes, observed_s: float) -> None:
+        """Only a doubt, since it is not published what exactly a 1300 describes."""
+        try:
+            said = SERVICE_FRAME.decode(frame)
+        except FieldError:
+            return
+        name, stated, epoch = (
+            said["name"].strip("\0 ").upper(),
+            str(self._settings.frame).upper(),
+            self._settings.epoch,
+        )
+        year = epoch if isinstance(epoch, float) else year_of(observed_s)
+        is_other_frame = name != stated and {name, stated} <= FRAMES.keys()
+        is_other_epoch = epoch and said["epoch"] > 1900 and abs(said["epoch"] - year) > _SAME_EPOCH_YEARS
+        doubt = None
+        if is_other_frame or is_other_epoch:
+            doubt = (
+                f"source {self._name} announces {name!r} at {said['epoch']:.2f} in 1300, but its settings "
+                f"say {self._settings.frame} at {epoch}; if it is right, transformed coordinates are wrong"
+            )
+        if doubt and not self.doubt:
+            log.error("%s", doubt)
+        self.doubt = doubt
 
     def _problem_with(self, frame: bytes) -> str | None:
         station = self.station

@@ -26,7 +26,9 @@ def files_of(path: Path) -> list[Path]:
         raise TransformError(f"{path} does not exist")
     files = sorted(path.glob(f"*{SUFFIX}")) if path.is_dir() else [path]
     if not files:
-        raise TransformError(f"{path} holds no *{SUFFIX} recording")
+        raise TransformError(
+            f"{path} holds no *{SUFFIX} recording; name the folder of one source or one session"
+        )
     return files
 
 

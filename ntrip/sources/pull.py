@@ -52,6 +52,11 @@ def in_words(error: Exception, timeout_s: float) -> str:
         return f"silent for {timeout_s:g} s"
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"its certificate is not trusted ({error.verify_message}); see ca_file"
-    if isinstance(error, OSError) and not isinstance(error, ssl.SSLError) and (error.errno or 0) > 0:
-        return os.strerror(error.errno or 0)
-    return str(error) or type(error).__name__
+    return cause_of(error) if isinstance(error, OSError) else str(error)
+
+
+def cause_of(error: OSError) -> str:
+    """Without the numbers and addresses that asyncio puts into the text."""
+    if error.errno and error.errno > 0 and not isinstance(error, ssl.SSLError):
+        return os.strerror(error.errno)
+    return error.strerror or str(error) or type(error).__name__

@@ -70,7 +70,11 @@ class Archive:
         self.problem = problem
 
     def _purge(self, before_s: float) -> None:
-        for path in [path for folder in self.folders for path in folder.rglob(f"*{SUFFIX}")]:
+        # os.walk passes over folders that another process has just removed.
+        found = (entry for folder in self.folders for entry in os.walk(folder))
+        for path in [
+            Path(parent, name) for parent, _, names in found for name in names if name.endswith(SUFFIX)
+        ]:
             with suppress(OSError):
                 if path.stat().st_mtime < before_s:
                     path.unlink()

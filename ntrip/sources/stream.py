@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable
 
@@ -10,7 +11,8 @@ from ntrip.correction.recipient import Moment
 from ntrip.rtcm.epochs import EpochTracker, Message
 from ntrip.rtcm.framing import Framer
 from ntrip.settings.sources import SourceSettings, VrsSettings
-from ntrip.sources.guard import StationGuard, clock_problem
+from ntrip.sources.clock import clock_problem
+from ntrip.sources.guard import StationGuard
 from ntrip.sources.playback import midnight_s
 from ntrip.sources.recording import Kind
 from ntrip.sources.traffic import Traffic
@@ -46,6 +48,8 @@ class Stream:
         """Why the last connection ended or failed."""
         self.heard_s: float | None = None
         """When data last came, on the steady clock."""
+        self.observations_s = -math.inf
+        """When observations last came, on the same clock."""
         self.recorded_s: float | None = None
         """The time of observation, where a driver knows better than the clock."""
         self.received_bytes = 0
@@ -90,6 +94,7 @@ class Stream:
         own.crc_errors += theirs.crc_errors
         own.skipped_bytes += theirs.skipped_bytes
         other.received_bytes = theirs.frames = theirs.crc_errors = theirs.skipped_bytes = 0
+        self.guard.doubt = other.guard.doubt or self.guard.doubt
         if other.heard_s and other.heard_s > (self.heard_s or 0):
             self.heard_s, self.traffic = other.heard_s, other.traffic
 
@@ -150,6 +155,8 @@ class Stream:
             self._gathered_s = self.heard_s or 0.0
         messages = self._tracker.mark(frames)
         self.traffic.count(messages, self.heard_s or 0.0)
+        if any(message.time_ms is not None for message in messages):
+            self.observations_s = self.heard_s or 0.0
         self._gathered += messages
         if messages[-1].epoch_open:
             self._after(GATHER_S, self._send_gathered)
@@ -177,7 +184,7 @@ class Stream:
         messages, self._gathered = self._gathered, []
         if not messages:
             return
-        self.station_message = self.guard.check(messages) or self.station_message
+        self.station_message = self.guard.check(messages, self.now().observed_s) or self.station_message
         unfit = self.unfit
         for feed in list(self.feeds):
             if unfit and feed.recipe.settings.transforms:

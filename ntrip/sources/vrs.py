@@ -7,6 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from ntrip.correction.allotment import Region
+from ntrip.correction.assessment import region_around
 from ntrip.correction.plan import year_of
 from ntrip.correction.recipe import Recipe
 from ntrip.protocol.gga import Gga
@@ -16,6 +18,7 @@ from ntrip.sources.upstream import GGA_REPEAT_S, Upstream, open_upstream
 from transform.errors import TransformError
 
 _GGA_PAUSE_S = 1.0
+_OFFSET_LIFE_S = 3600
 
 
 class VrsSession:
@@ -27,6 +30,9 @@ class VrsSession:
         self._gga: Gga | None = None
         self._has_news = asyncio.Event()
         self._first_gga_s: float | None = None
+        self._offset, self._offset_s = (0.0, 0.0, 0.0), 0.0
+        self._region: Region | None = None
+        """Where the offset to the upstream's frame and epoch holds."""
 
     def locate(self, gga: Gga) -> None:
         self._gga = gga
@@ -51,9 +57,11 @@ class VrsSession:
     async def _read(self, upstream: Upstream) -> None:
         try:
             self.stream.receive(await upstream.read(self._settings.timeout_s))
-        except TimeoutError:
+        except TimeoutError as error:
             # A network is rightly silent until it knows where the rover is.
-            if self._first_gga_s and time.monotonic() - self._first_gga_s >= self._settings.timeout_s:
+            # With an errno, the socket itself is dead.
+            has_known_s = time.monotonic() - self._first_gga_s if self._first_gga_s else 0
+            if error.errno or has_known_s >= self._settings.timeout_s:
                 raise
 
     async def _forward(self, upstream: Upstream) -> None:
@@ -67,10 +75,17 @@ class VrsSession:
                 await asyncio.sleep(_GGA_PAUSE_S)
 
     def _for_upstream(self) -> Gga | None:
-        plan = self._recipe.plan
-        if not (self._gga and plan and self._recipe.settings.transforms):
-            return self._gga
-        try:
-            return plan.for_upstream(self._gga, year_of(self.stream.now().observed_s))
-        except TransformError:
-            return None  # the feed tells the rover, and lets it go
+        gga, plan = self._gga, self._recipe.plan
+        if not (gga and plan and self._recipe.settings.transforms):
+            return gga
+        observed_s = self.stream.now().observed_s
+        if not (
+            self._region and self._region.holds(gga) and abs(observed_s - self._offset_s) < _OFFSET_LIFE_S
+        ):
+            try:
+                self._offset = plan.upstream_offset(gga, year_of(observed_s))
+            except TransformError:
+                return None  # the feed tells the rover, and lets it go
+            self._region, self._offset_s = region_around(self._recipe, gga), observed_s
+        north_deg, east_deg, up_m = self._offset
+        return gga.at(gga.lat_deg + north_deg, gga.lon_deg + east_deg, (gga.height_m or 0) + up_m)

@@ -1,16 +1,18 @@
 """The web listener."""
 
+import asyncio
 import errno
 import logging
-import os
 from collections.abc import Awaitable, Callable
 from typing import Self
 
 from aiohttp import web
 
 from ntrip.caster.caster import Caster
+from ntrip.caster.listeners import bind
 from ntrip.cluster.node import Cluster
 from ntrip.settings.values import Address
+from ntrip.sources.pull import cause_of
 from ntrip.web.api import add_api
 from ntrip.web.health import add_health
 from ntrip.web.metrics import add_metrics
@@ -51,9 +53,8 @@ class WebServer:
             await self._listen()
         except OSError as error:
             await self._runner.cleanup()
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise SettingsError(
-                f"web.listen: cannot listen on {self.address}: {cause}; choose another address"
+                f"web.listen: cannot listen on {self.address}: {cause_of(error)}; choose another address"
             ) from None
         self.address = Address(*self._runner.addresses[0][:2])
         log.info("web pages on http://%s/", self.address)
@@ -67,14 +68,16 @@ class WebServer:
         host, first = self.address
         ports = range(first, min(first + self._ports, 65_536))
         for port in ports:
-            site = web.TCPSite(self._runner, host, port)
             try:
-                await site.start()
-                return
+                # Bound here, since uvloop hides the failure of a process that loses the race for a port.
+                listeners = await asyncio.to_thread(bind, Address(host, port))
             except OSError as error:
-                await site.stop()
                 if error.errno != errno.EADDRINUSE or port == ports[-1]:
                     raise
+            else:
+                for listener in listeners:
+                    await web.SockSite(self._runner, listener).start()
+                return
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:

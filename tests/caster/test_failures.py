@@ -129,6 +129,18 @@ async def test_a_session_keeps_the_model_that_it_began_with(tmp_path):
     assert len({word for word in shown.split() if word.startswith("sha256:")}) == 2
 
 
+async def test_a_reload_notices_a_models_corrected_frame(tmp_path):
+    text = f'{SWISS}model = "simulated"\n' + simulated_model(
+        tmp_path / "v.tif", lambda *_: (0, 0, 0), frame="ITRF2014"
+    )
+    async with running(tmp_path, text) as door:
+        door.config.write_text(door.config.read_text().replace("ITRF2014", "CHTRS95"))
+        assert await door.service.reload() is None
+        rover = await door.rover("FIXED", ALPS)
+        await flows(await door.base(), 1, rover)
+    assert rover.frames[0] == rtcm.station()
+
+
 async def test_a_reload_brings_the_new_certificate_and_keeps_tls_rovers(tmp_path):
     certificate, tls = self_signed(tmp_path)
     async with serving(tmp_path, SWISS + tls) as door:
@@ -205,7 +217,7 @@ async def test_running_out_of_file_descriptors(tmp_path):
 
 async def test_limits_on_connections_time_and_rates(tmp_path):
     limits = (
-        "[limits]\nconnections_per_address = 3\nrequest_s = 0.2\ngga_per_s = 2\nupload_bytes_per_s = 1000\n"
+        "[limits]\nconnections_per_address = 3\nrequest_s = 1.5\ngga_per_s = 2\nupload_bytes_per_s = 1000\n"
     )
     async with running(tmp_path, SWISS + limits) as door:
         talker, flooder, rover = [await door.rover("FIXED") for _ in range(3)]

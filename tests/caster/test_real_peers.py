@@ -2,13 +2,13 @@
 
 import asyncio
 import os
-import socket
 import sys
 from contextlib import asynccontextmanager, suppress
 
 import pytest
 
 from tests.support import rtcm
+from tests.support.broker import free_port
 from tests.support.live import SWISS, serving, until
 from tests.support.needs import program, shared
 
@@ -36,11 +36,6 @@ async def started(*command, **options):
         with suppress(ProcessLookupError):
             process.kill()
         await process.wait()
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 @pytest.fixture
@@ -78,7 +73,7 @@ async def assert_receives(caster, turin, output):
     frames = rtcm.split(output.read_bytes())
     kept = [frame for frame in turin if rtcm.number(frame) != 1006]
     assert [frame for frame in frames if frame in turin] == kept
-    assert (len(rtcm.only(frames, 1006)), bool(rtcm.only(frames, 1023))) == (6, True)
+    assert (len(set(rtcm.only(frames, 1006))), len(set(rtcm.only(frames, 1023)))) == (1, 1)
 
 
 async def test_str2str_receives(caster, turin, tmp_path):

@@ -86,11 +86,11 @@ async def test_report_19_nearest_base_with_hysteresis_and_a_continuous_result(tm
         assert current == message.DF003
 
 
-@pytest.mark.parametrize("failure", ["killed", "silent"])
+@pytest.mark.parametrize("failure", ["killed", "silent", "no observations"])
 async def test_failover(tmp_path, failure):
     model, place = simulated_model(tmp_path / "v.tif", velocity, frame="ETRF2000"), (46.6, 7.1, 700)
     async with running(
-        tmp_path, f"{TWO_BASES}failover_s = {1 if failure == 'silent' else 100}\n{model}"
+        tmp_path, f"{TWO_BASES}failover_s = {100 if failure == 'killed' else 1}\n{model}"
     ) as door:
         rover, first, second = (
             await door.rover("M", rtcm.gga(*place)),
@@ -102,6 +102,34 @@ async def test_failover(tmp_path, failure):
         if failure == "killed":
             first.writer.transport.abort()
         (session,) = door.caster.sessions.rovers.values()
-        await until(lambda: second.send(base_epoch("B", 2)) or session.stream.name == "B")
-        name, after = result(await rover.until_count(1005, 2), place)
+
+        def has_moved():
+            if failure == "no observations":
+                first.send(rtcm.split(base_epoch("A", 2))[0])
+            second.send(base_epoch("B", 2))
+            return session.stream.name == "B"
+
+        await until(has_moved)
+        name, after = result(await rover.until_frame(observations(2, 1094, station_id=ord("B"))), place)
         assert (name, after) == ("B", pytest.approx(before, abs=0.0005))
+
+
+async def test_new_rovers_avoid_a_base_that_cannot_be_transformed_and_old_ones_a_base_that_was_removed(
+    tmp_path,
+):
+    model = simulated_model(tmp_path / "v.tif", velocity, frame="ETRF2000")
+    async with running(tmp_path, f"{TWO_BASES}failover_s = 100\n{model}") as door:
+        first, second, streams = await door.base("A"), await door.base("B"), door.caster.sources.streams
+        first.send(epoch(1, (0, 0, 0)))
+        second.send(base_epoch("B", 1))
+        await until(lambda: all(stream.station_message for stream in streams.values()))
+        rover = await door.rover("M")
+        assert ord("B") == rtcm.decode((await rover.until_count(1005))[0]).DF003
+        first.send(base_epoch("A", 2))
+        door.config.write_text(door.config.read_text().replace('["A", "B"]', '"B"'))
+        assert await door.service.reload() is None
+        second.close()
+        await until(lambda: not streams["B"].peer)
+        (session,) = door.caster.sessions.rovers.values()
+        session.mountpoint.tend()
+        assert session.stream.name == "B"

@@ -38,9 +38,11 @@ async def listening():
         connections.put_nowait((reader, writer))
 
     async with await asyncio.start_server(accept, "127.0.0.1", 0) as server:
-        yield server.sockets[0].getsockname()[1], connections
-        for writer in writers:
-            writer.close()
+        try:
+            yield server.sockets[0].getsockname()[1], connections
+        finally:
+            for writer in writers:
+                writer.close()
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -113,7 +115,7 @@ async def test_relay_verifies_tls(tmp_path):
 async def test_tcp_comes_back_after_a_close_and_after_silence(tmp_path):
     async with (
         listening() as (port, connections),
-        running(tmp_path, source(f'type = "tcp"\naddress = "127.0.0.1:{port}"\ntimeout_s = 0.5')) as door,
+        running(tmp_path, source(f'type = "tcp"\naddress = "127.0.0.1:{port}"\ntimeout_s = 1')) as door,
     ):
         rover = await door.rover("M")
         for second in range(3):
@@ -146,9 +148,10 @@ async def test_replay_is_paced_by_its_epochs_loops_and_uses_its_date(tmp_path):
     (tmp_path / "r.rtcm3").write_bytes(b"".join(epoch(second) for second in (100, 101, 102, 110)))
     keys = 'type = "replay"\npath = "r.rtcm3"\nspeed = 20\nloop = true\n'
     keys += 'date = 2003-01-01\nframe = "ITRF2020"\nepoch = "observation"'
+    clock = asyncio.get_running_loop().time
+    began = clock()
     async with running(tmp_path, source(keys, 'frame = "ETRF2000"')) as door:
-        rover, clock = await door.rover("M"), asyncio.get_running_loop().time
-        began = clock()
+        rover = await door.rover("M")
         await rover.until_count(1094, 9)
         assert clock() - began > 20 / 20
     assert rtcm.decode(rtcm.only(rover.frames, 1300)[0]).DF564 == 103

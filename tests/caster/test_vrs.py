@@ -1,6 +1,7 @@
 """In front of a network that makes virtual stations."""
 
 import asyncio
+import errno
 from datetime import UTC, datetime
 
 import numpy as np
@@ -78,7 +79,7 @@ def model(tmp_path):
 def forwarded(folder):
     """The last position that each of the upstream caster's rovers has stated, by its recordings."""
     last = []
-    for session in sorted(folder.glob("recorded/VRS/*")):
+    for session in sorted({path.parent for path in folder.glob("recorded/VRS/*/*") if path.stat().st_size}):
         sentences = [record.data for record in play(files_of(session), None) if record.kind is Kind.GGA]
         last += [
             rtcm.ecef(gga.lat, gga.lon, gga.alt + gga.sep) for gga in map(NMEAReader.parse, sentences[-1:])
@@ -141,13 +142,27 @@ async def test_the_rovers_own_login_goes_upstream(tmp_path, model):
 
 
 async def test_the_network_may_be_silent_until_the_first_gga(tmp_path, model):
-    keys = 'user = "operator"\npassword = "pw"\ntimeout_s = 0.3'
+    keys = 'user = "operator"\npassword = "pw"\ntimeout_s = 1'
     async with (
         running(tmp_path, NETWORK + model, "up.toml") as up,
         running(tmp_path, front(up.port, keys) + model) as door,
     ):
         rover = await door.rover("M")
-        await asyncio.sleep(0.7)
+        await asyncio.sleep(1.5)
         assert door.caster.sessions.rovers
         rover.send(rtcm.gga(46.5, 8, 900))
         assert "silent" in rtcm.text(await rover.until_closed())
+
+
+async def test_an_upstream_socket_that_times_out_ends_a_rover_without_gga(tmp_path, model, monkeypatch):
+    async def dead(*_):
+        raise TimeoutError(errno.ETIMEDOUT, "Connection timed out")
+
+    async with (
+        running(tmp_path, NETWORK + model, "up.toml") as up,
+        running(tmp_path, front(up.port) + model) as door,
+    ):
+        rover = await door.rover("M")
+        monkeypatch.setattr("ntrip.sources.upstream.read_block", dead)
+        (await up.base()).send(epoch(1))
+        assert "upstream network failed" in rtcm.text(await rover.until_closed())

@@ -164,7 +164,9 @@ async def test_report_13_no_fix_is_not_a_position(door):
 
 
 async def test_report_15_one_gga_is_enough(tmp_path):
-    async with running(tmp_path, SWISS + HEIGHTS + "repeat_s = 0.05\n") as door:
+    async with running(
+        tmp_path, SWISS.replace('"secret"', '"secret"\ndate = 2026-01-01') + HEIGHTS + "repeat_s = 0.05\n"
+    ) as door:
         rover, base = await door.rover("HEIGHTS", rtcm.gga(*ALPS)), await door.base()
         for second in range(3):
             base.send(rtcm.epoch(second))

@@ -38,9 +38,13 @@ async def received(pushed_to, asked, data, mountpoint, gga):
     return rover.raw
 
 
-async def test_a_rover_gets_another_nodes_base_byte_for_byte_as_from_a_single_node(tmp_path, broker, grids):
+async def test_a_rover_gets_another_nodes_base_byte_for_byte_as_from_a_single_node(
+    tmp_path, broker, grids, monkeypatch
+):
+    monkeypatch.setattr("ntrip.correction.transforming._NEWCOMER_S", 1000)
     data = b"".join(rtcm.epoch(second) + rtcm.station(number=1032) for second in range(60))
     text = SWISS + '[mountpoints.LN02]\nsource = "ZIMM"\npublic = true\nheights = "LN02"\nrepeat_s = 1000\n'
+    text = text.replace('"secret"', '"secret"\ndate = 2026-01-01')
     text = text.replace("epoch = 1993.0", "epoch = 1993.0\nrepeat_s = 1000")
     for mountpoint in ("PLAIN", "FIXED", "LN02"):
         async with running(tmp_path, text) as single:

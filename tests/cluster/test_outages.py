@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 
 from ntrip.caster.blueprint import load_blueprint
 from ntrip.cluster import link
+from ntrip.settings.cautions import cautions
 from tests.support import rtcm
 from tests.support.broker import free_port, nodes
 from tests.support.live import running, serving, until
@@ -125,4 +126,4 @@ def test_the_example_is_valid(monkeypatch):
     monkeypatch.setenv("ZIMM_PASSWORD", "secret")
     blueprint = load_blueprint(ROOT / "config/nodes.toml")
     assert blueprint.settings.is_cluster
-    assert not blueprint.warnings
+    assert not list(cautions(blueprint.settings))

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from ntrip.caster.blueprint import load_blueprint
 from ntrip.settings import caster, mountpoints, sources
+from ntrip.settings.cautions import cautions
 from tests.support import rtcm
 from tests.support.command import epochcaster
 from tests.support.live import SWISS, write_config
@@ -62,6 +63,13 @@ PUSH = 'type = "push"\npassword = "hush"\n'
         (SWISS + "[", "not valid TOML"),
         ("format_version = 2\n[caster]\nnew_key = 1", "format_version: .*upgrade"),
         ("", "nothing to serve"),
+        (
+            SWISS.replace("CHTRS95", "ITRF2020") + 'heights = "NAVIGATION"',
+            'FIXED.frame: .*add frame = "CHTRS95"',
+        ),
+        (SWISS + 'record = "caster.toml"', "FIXED.record: .*name a folder"),
+        (SWISS + '[journal]\npath = "."', "journal.path: .*is a folder"),
+        (ONE.format(PUSH + "date = 1921-03-19"), "A.date: should be a day between"),
     ],
 )
 def test_mistakes(tmp_path, text, message):
@@ -84,6 +92,11 @@ def test_check_says_which_grids_are_used(tmp_path, grids):
     )
 
 
+def test_a_date_on_a_live_source_is_pointed_out(tmp_path):
+    said = epochcaster("check", write_config(tmp_path, ONE.format(PUSH + "date = 2000-01-01"))).stdout
+    assert "warning: sources.A.date: its data counts as observed on 2000-01-01" in said
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_as_windows_saves_it_with_secrets_elsewhere(tmp_path, monkeypatch, encoding):
     monkeypatch.setenv("BASE_PASSWORD", "grüezi")
@@ -104,7 +117,7 @@ def test_the_examples(tmp_path, monkeypatch, grids, name):
     (tmp_path / "base.rtcm3").write_bytes(rtcm.epoch(1))
     blueprint = load_blueprint(Path(shutil.copy(ROOT / "config" / f"{name}.toml", tmp_path)))
     assert blueprint.recipes
-    assert not blueprint.warnings
+    assert not list(cautions(blueprint.settings))
 
 
 def test_the_reference_has_every_key():

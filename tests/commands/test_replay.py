@@ -96,7 +96,8 @@ def test_a_rover_outside_the_model_fails(tmp_path):
     assert "outside the provisional model swiss" in done.stderr
 
 
-async def test_a_recorded_session_replays_to_the_bytes_that_the_rover_got(tmp_path):
+async def test_a_recorded_session_replays_to_the_bytes_that_the_rover_got(tmp_path, monkeypatch):
+    monkeypatch.setattr("ntrip.correction.transforming._NEWCOMER_S", 1000)
     text = (
         SWISS.replace('"secret"', '"secret"\nrecord = "kept"')
         + 'heights = "NAVIGATION"\nrecord = "kept"\nrepeat_s = 1000\n'
@@ -182,3 +183,12 @@ async def test_old_recordings_go_and_an_unwritable_folder_holds_nobody_up(tmp_pa
         base.send(epoch(2))
         await rover.until_frame(observations(2, 1094))
     assert other.exists()
+
+
+def test_a_stream_that_was_corrected_already_is_pointed_out(tmp_path):
+    once = replay(tmp_path, SWISS, epoch(1), "--date", "2021-03-19")
+    twice = replay(tmp_path, SWISS, once.output, "--date", "2021-03-19")
+    assert "announces" not in once.stderr
+    assert (
+        "announces 'CHTRS95' at 1993.00 in 1300, but its settings say CHTRS95 at observation" in twice.stderr
+    )

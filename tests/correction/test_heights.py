@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from pyproj import Transformer
 
+from ntrip.correction.positions import positions
+from ntrip.protocol.gga import GgaReader
 from tests.support import rtcm
 from tests.support.feeds import Bench, enu
 from tests.support.needs import shared
@@ -133,7 +135,11 @@ def test_the_swiss_projections_fields():
 def test_heights_follow_the_epoch_and_the_frame(grids, check_points):
     """A benchmark observed today in ITRF2020 must show its official height, whatever frame is served."""
     _, row = check_points[31]
-    for frame in ('frame = "CHTRS95"', 'frame = "ETRF2014"\nepoch = 2010.0', 'epoch = "observation"'):
+    for frame in (
+        'frame = "CHTRS95"',
+        'frame = "ETRF2014"\nepoch = 2010.0',
+        'frame = "ITRF2020"\nepoch = "observation"',
+    ):
         today = Ours("LV95+LN02", "ITRF2020").transform(
             row["lv95_e"], row["lv95_n"], row["h_ln02"], to_epoch=2026.0
         )
@@ -171,6 +177,12 @@ def test_exact_ln02_needs_a_height_and_copes_without_a_separation(grids, check_p
     mount = at_1993('heights = "LN02"')
     rover = mount.rover()
     rover.say(rtcm.nmea(",".join([*fields[:9], "", "M", "", "M", "", ""])))
+    rover.go(lat, lon, 0, separation=0)
+    for second in (10, 20):
+        mount.steady_s = second
+        mount.push(epoch(2))
+    assert rtcm.text(rover.frames) == "No LN02 heights until you send GGA with a height" * 2
+    assert len(rover.warnings) == 1
     assert not only(rover.frames, 1023)
     assert mount.feed.waits_for(rover) == "waiting for GGA with a height"
     rover.say(rtcm.nmea(",".join([*fields[:9], str(row["h_ln02"]), "M", "", "M", "", ""])))
@@ -240,3 +252,10 @@ def test_a_residual_surface_on_a_replaced_base_is_refused(tmp_path):
     )
     with pytest.raises(SettingsError, match=r"mountpoints\.M\.heights: .* another version of NAVIGATION"):
         Bench(f'heights = "{tmp_path / "r.tif"}"')
+
+
+@pytest.mark.parametrize("method", ["messages", "station"])
+def test_an_rtk_altitude_without_a_separation_is_reported_as_stated(grids, method):
+    mount = at_1993(f'heights = "LN02"\nheight_method = "{method}"')
+    gga = GgaReader().feed(rtcm.nmea("GNGGA,120000.00,4633.0,N,00757.0,E,4,12,0.8,2000.000,M,,M,1.0,0007"))
+    assert positions(mount.recipe, [gga], 1993.0)[0].height_m == pytest.approx(2000, abs=1e-4)

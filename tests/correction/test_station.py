@@ -114,6 +114,7 @@ def test_on_drift_hold_and_disconnect(bench):
         rover.bench.push(epoch(2))
         assert len(set(only(rover.frames, 1005))) == 1
     assert (held.dismissal, len(held.warnings), numbers(held.frames)[-1]) == (None, 1, 1094)
+    assert "and is kept" in rtcm.text(held.frames)
     assert "mm off" in rtcm.text(dropped.frames[-1:])
     assert "mm off" in dropped.dismissal
 
@@ -135,7 +136,7 @@ def test_a_rover_outside_the_model_is_told_why_and_the_others_go_on(bench):
     [
         (rtcm.frame((1005, 12), size=12), "too few"),
         (station((0, 0, 0)), "not on the earth"),
-        (station((0, 0, 0), number=1032), "not on the earth"),
+        (station((1, 2, 3), number=1032), "not on the earth"),
         (station(rtcm.ecef(60, 25, 10)), "outside the model"),
     ],
 )
@@ -250,3 +251,38 @@ def test_a_corrected_position_is_not_shifted_twice(bench, fix, years):
         (east, north, height), abs=1e-4
     )
     assert "frame CHTRS95, epoch 1993.0" in str(position)
+
+
+@pytest.mark.parametrize("choice", ["hold", "disconnect"])
+def test_a_coordinate_that_was_never_sent_is_not_held(bench, choice):
+    mount = bench(f'{TO_1993}on_drift = "{choice}"')
+    rover = mount.rover(47.5, 8.0, 500)
+    rover.go(*ROVER)
+    mount.push(epoch(1))
+    assert_moved(rover.station, motion(ROVER, 1993 - YEAR))
+
+
+def test_a_held_shift_is_given_up_when_the_station_changes_anyway(bench):
+    mount = bench(f'{TO_1993}on_drift = "hold"')
+    rover = mount.rover(47.5, 8.0, 500)
+    mount.push(epoch(1))
+    rover.go(*ROVER)
+    mount.push(epoch(2, np.add(ZIMMERWALD, 100), 8))
+    assert_moved(rover.station - 100, motion(ROVER, 1993 - YEAR))
+
+
+def test_another_stations_observations_wait_for_its_coordinate(bench):
+    mount = bench()
+    rover = mount.rover(*ROVER)
+    mount.push(epoch(1), observations(2, station_id=8))
+    assert numbers(rover.frames)[-1] == 1094
+    mount.push(station(np.add(ZIMMERWALD, 100), 8))
+    assert [rtcm.decode(one).DF003 for one in rover.frames[-2:]] == [8, 8]
+    assert numbers(rover.frames)[-2:] == [1005, 1074]
+
+
+def test_a_1032_of_zeros_is_left_out(bench):
+    mount = bench()
+    rover = mount.rover(*ROVER)
+    mount.push(station(), station((0, 0, 0), number=1032), observations(1))
+    assert numbers(rover.frames) == [1005, 1300, 1302, 1074]

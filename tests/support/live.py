@@ -176,7 +176,8 @@ async def serving(folder, text=SWISS, name="caster.toml", arguments=(), **option
 
     def port():
         assert process.returncode is None, door.log()
-        return re.search(r"listening on 127\.0\.0\.1:(\d+)(?! with|\d)", door.log())
+        is_ready = re.search(r'ready"?}?$', door.log(), re.MULTILINE)
+        return is_ready and re.search(r"listening on 127\.0\.0\.1:(\d+)(?! with|\d)", door.log())
 
     try:
         door.port = int((await until(port, "the caster to listen"))[1])

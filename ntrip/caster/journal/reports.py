@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import TextIO
 
 from ntrip.caster.journal.reader import Reader, Served, Session
-from ntrip.caster.logs import printable
+from ntrip.caster.logs import escaped
 from transform.tables import spreadsheet_text
 
 Rows = Iterator[tuple[str | float | None, ...]]
@@ -28,7 +28,7 @@ def account_of(reader: Reader, now: float) -> Iterator[str]:
             if served.models != models:
                 models = served.models
                 lines.append(f"    models: {models or 'none'}")
-        yield from map(printable, [*lines, f"  {_ending(session, now)}", ""])
+        yield from map(escaped, [*lines, f"  {_ending(session, now)}", ""])
 
 
 def _served_lines(served: Served) -> Iterator[str]:
@@ -89,7 +89,7 @@ def write_csv(rows: Iterable[Iterable[str | float | None]], stream: TextIO) -> N
     # Quoted, since a spreadsheet that splits at semicolons would find a formula in the middle of a text.
     writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     for row in rows:
-        writer.writerow(spreadsheet_text(printable(cell)) if isinstance(cell, str) else cell for cell in row)
+        writer.writerow(spreadsheet_text(escaped(cell)) if isinstance(cell, str) else cell for cell in row)
 
 
 def _time(at: float) -> str:

@@ -1,0 +1,27 @@
+"""Settings that are allowed, but are more often a mistake than meant."""
+
+from collections.abc import Iterator
+
+from ntrip.settings.file import Settings
+from ntrip.settings.sources import PushSettings, ReplaySettings, SerialSettings
+
+
+def cautions(settings: Settings) -> Iterator[str]:
+    if settings.journal and not settings.journal.path.parent.is_dir():
+        yield f"journal.path: nothing is written until the folder {settings.journal.path.parent} exists"
+    for name, source in settings.sources.items():
+        if source.date and not isinstance(source, ReplaySettings):
+            problem = f"its data counts as observed on {source.date}"
+            yield f"sources.{name}.date: {problem}; remove this key for a live base"
+        if (
+            isinstance(source, PushSettings | SerialSettings)
+            and settings.caster.reuse_port
+            and not settings.is_cluster
+        ):
+            problem = "only one of the processes on this port gets it"
+            yield f"sources.{name}: {problem}; add [mqtt] with cluster = true"
+    for name, mountpoint in settings.mountpoints.items():
+        if not (mountpoint.public or settings.accounts):
+            yield f"mountpoints.{name}.public: nobody can use it; set public = true, or add [accounts]"
+        if mountpoint.on_drift == "hold" and mountpoint.height_method == "station":
+            yield f"mountpoints.{name}.on_drift: a held station height is decimetres off a few valleys away"
