@@ -91,9 +91,8 @@ async def serve(blueprint: Blueprint, path: Path) -> None:
         ):
             if sys.platform != "win32":
                 _on_signal(signal.SIGHUP, lambda: stopping.is_set() or tasks.create_task(service.reload()))
-            # What was made at the start stays, and each full collection would pause the loop to look at it.
             gc.collect()
-            gc.freeze()
+            gc.freeze()  # so that no later collection pauses the loop to look at the libraries
             log.info("ready")
             systemd.notify("READY=1")
             interval_s = systemd.watchdog_interval_s()

@@ -27,6 +27,13 @@ _UPLOAD_WINDOW_S = 10
 
 
 class Rover(Recipient):
+    # Every burst touches every rover, and slots save it a cache miss each time.
+    __slots__ = (
+        *("_write", "bytes_sent", "chunked", "recorder", "is_open", "swept", "connection", "mountpoint"),
+        *("feed", "stream", "id", "account", "user", "agent", "version", "began_s", "reported", "reported_s"),
+        *("_sessions", "_reader", "_uploaded_bytes", "_upload_window_ends_s"),
+    )
+
     feed: Feed
     stream: Stream
     """With `feed`, what it is served from just now; its mountpoint sets both."""
@@ -77,6 +84,14 @@ class Rover(Recipient):
             self.recorder(Kind.SENT, b"".join(frames))
 
     def data_received(self, data: bytes) -> None:
+        if self.gga:
+            self._sessions.inbox.put(self, data)
+        else:
+            self.read(data)  # its first position decides what it gets next
+
+    def read(self, data: bytes) -> None:
+        if not self.is_open:
+            return
         now_s = time.monotonic()
         if now_s > self._upload_window_ends_s:
             self._upload_window_ends_s, self._uploaded_bytes, self._reader.sentences = (

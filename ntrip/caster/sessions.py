@@ -5,6 +5,7 @@ import time
 from collections import Counter
 
 from ntrip.caster.backlog import Backlog
+from ntrip.caster.inbox import Inbox
 from ntrip.caster.journal import Journal
 from ntrip.caster.rover import Rover
 from ntrip.correction.positions import Position
@@ -28,6 +29,7 @@ class Sessions:
         self.begun = 0
         self._archive = archive
         self._bytes_of_ended = 0
+        self.inbox = Inbox()
         self.backlog = Backlog(_log_position)
 
     @property

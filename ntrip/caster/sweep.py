@@ -29,9 +29,9 @@ async def sweep(sessions: Sessions) -> None:
 def _is_stalled(rover: Rover) -> bool:
     """Whether something that was waiting at the last visit is waiting still."""
     sent_before, waiting_before = rover.swept
-    waiting = rover.connection.transport.get_write_buffer_size() + _unacknowledged(
-        rover.connection.descriptor
-    )
+    waiting = _unacknowledged(rover.connection.descriptor)
+    if waiting or sys.platform != "linux":
+        waiting += rover.connection.transport.get_write_buffer_size()
     rover.swept = rover.bytes_sent, waiting
     return waiting_before > 0 and waiting > rover.bytes_sent - sent_before + _TLS_OVERHEAD_BYTES
 

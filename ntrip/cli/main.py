@@ -1,5 +1,6 @@
 """The `epochcaster` command."""
 
+import gc
 import io
 import sys
 from importlib.metadata import version
@@ -42,6 +43,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(20_000)  # at the default of 700, collecting slows both the imports and a busy caster
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(
             errors="backslashreplace"

@@ -297,3 +297,19 @@ async def test_a_browser_gets_a_page(tmp_path):
     assert b"Content-Type: text/html" in browser.head
     assert b"<h1>&lt;b&gt;Net</h1>" in browser.raw
     assert b"<td>FIXED<td>CHTRS95 at 1993.0" in browser.raw
+
+
+async def test_in_a_crowd_each_rovers_last_gga_counts_even_if_it_comes_in_pieces(door):
+    rovers = [await door.rover("HEIGHTS", rtcm.gga(*ALPS)) for _ in range(30)]
+    await stream_to(door, rovers[0])
+    for part in (slice(0, 120), slice(120, None)):
+        for index, rover in enumerate(rovers):
+            rover.send((rtcm.gga(47.2, 8, 500) + rtcm.gga(47.001, 7.001 + index / 100, 500))[part])
+        await asyncio.sleep(0.01)
+    for index, rover in enumerate(rovers):
+
+        def has_its_grid(frames, lon=7.001 + index / 100):
+            grids = map(rtcm.decode, rtcm.only(frames, 1023))
+            return any(abs(one.DF192 - 47.001 * 3600) <= 7.5 >= abs(one.DF193 - lon * 3600) for one in grids)
+
+        await rover.until(has_its_grid)
