@@ -155,10 +155,12 @@ class Stream:
             self._gathered_s = self.heard_s or 0.0
         messages = self._tracker.mark(frames)
         self.traffic.count(messages, self.heard_s or 0.0)
-        if any(message.time_ms is not None for message in messages):
+        has_observations = any(message.time_ms is not None for message in messages)
+        if has_observations:
             self.observations_s = self.heard_s or 0.0
         self._gathered += messages
-        if messages[-1].epoch_open:
+        # A station message often leads an epoch whose first frame is still on its way.
+        if messages[-1].epoch_open or (self.framer.waiting and not has_observations):
             self._after(GATHER_S, self._send_gathered)
         else:
             self._send_gathered()

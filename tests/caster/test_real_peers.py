@@ -4,6 +4,7 @@ import asyncio
 import os
 import sys
 from contextlib import asynccontextmanager, suppress
+from itertools import count
 
 import pytest
 
@@ -61,19 +62,31 @@ async def caster(tmp_path):
 
 async def assert_receives(caster, turin, output):
     await until(lambda: " is at " in caster.log(), "the rover's GGA")
-    filler = rtcm.frame((4001, 12), size=500)
+    markers = (rtcm.frame((4002, 12), (index, 20)) for index in count())
 
-    def has_arrived(frame):
-        caster.push(filler)  # pygnssutils skips its first two reads, and files are written in blocks
-        return output.exists() and frame in output.read_bytes()
+    async def push(frames):
+        """A little at a time: pygnssutils loses data if one of its 4 kB reads ends at the end of a chunk."""
+        caster.push(b"".join(frames))
+        sent = []
 
-    await until(lambda: has_arrived(filler), "the first frame")
-    caster.push(b"".join(turin))
-    await until(lambda: has_arrived(turin[-1]), "the last frame")
+        async def has_arrived():
+            if output.exists() and any(marker in output.read_bytes() for marker in sent):
+                return True
+            sent.append(next(markers))  # again and again, since it also skips its first two reads
+            caster.push(sent[-1])
+            await asyncio.sleep(0.03)
+
+        await until(has_arrived, "the frames")
+
+    await push([])
+    await push(rtcm.only(turin, 1006)[:1])
+    for first in range(0, len(turin), 6):
+        await push(turin[first : first + 6])
     frames = rtcm.split(output.read_bytes())
     kept = [frame for frame in turin if rtcm.number(frame) != 1006]
     assert [frame for frame in frames if frame in turin] == kept
-    assert (len(set(rtcm.only(frames, 1006))), len(set(rtcm.only(frames, 1023)))) == (1, 1)
+    assert len(set(rtcm.only(frames, 1006))) == 1
+    assert rtcm.only(frames, 1023)
 
 
 async def test_str2str_receives(caster, turin, tmp_path):

@@ -167,6 +167,17 @@ async def test_a_stray_start_and_a_trickling_base_hold_nothing_back(tmp_path):
         assert door.caster.sources.streams["ZIMM"].framer.skipped_bytes == 3
 
 
+async def test_an_epoch_that_trickles_in_is_written_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(stream, "GATHER_S", 100)
+    async with running(tmp_path) as door:
+        rover, source, bursts = await door.rover("PLAIN"), door.caster.sources.streams["ZIMM"], []
+        source.on_burst = bursts.append
+        source.open("the test")
+        for at in range(0, len(epoch(1)), 10):
+            source.receive(epoch(1)[at : at + 10])
+        assert (await rover.until_frame(LAST), len(bursts)) == (rtcm.split(epoch(1)), 1)
+
+
 async def test_another_format_is_relayed_on_plain_mountpoints_only(tmp_path, monkeypatch):
     monkeypatch.setattr(stream, "RECOGNISE_S", 0.05)
     cmr = b"\x02\x00\x93\x10\xd3\x00\x01" + bytes(range(200))
