@@ -75,6 +75,7 @@ async def assert_receives(caster, turin, output):
             sent.append(next(markers))  # again and again, since it also skips its first two reads
             caster.push(sent[-1])
             await asyncio.sleep(0.03)
+            return False
 
         await until(has_arrived, "the frames")
 
