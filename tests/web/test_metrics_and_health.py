@@ -51,7 +51,11 @@ async def test_a_blocked_loop_shows_as_lag(tmp_path):
     async with operated(tmp_path) as (_, desk):
         before_s = value(await scrape(desk), "event_loop_lag_seconds_sum")
         time.sleep(0.3)
-        assert value(await scrape(desk), "event_loop_lag_seconds_sum") - before_s >= 0.19
+
+        async def shows():  # a scrape may be answered before the probe has woken
+            return value(await scrape(desk), "event_loop_lag_seconds_sum") - before_s >= 0.19
+
+        assert await until(shows)
 
 
 async def test_a_source_from_a_reload_is_measured_too(tmp_path):

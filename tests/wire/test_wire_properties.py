@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from ntrip.protocol.chunks import Dechunker
@@ -22,7 +22,7 @@ from ntrip.rtcm.in_words import in_words
 from ntrip.rtcm.station import Station
 from ntrip.rtcm.transformation import HELMERT, OBLIQUE_PROJECTION, PROJECTION, RESIDUALS
 from ntrip.sources.playback import play
-from ntrip.sources.recording import Kind, Record, pack_header, pack_record
+from ntrip.sources.recording import MAGIC, Kind, Record, pack_header, pack_record
 from tests.support import rtcm
 from tests.support.feeds import Bench
 from transform.errors import TransformError
@@ -224,6 +224,7 @@ def test_table_fields_stay_fields_and_filters_only_select(fields, option, condit
 
 @given(st.lists(FRAMES | st.binary(max_size=30), max_size=20))
 def test_playing_a_plain_file_keeps_its_bytes_and_time_never_runs_back(tmp_path_factory, parts):
+    assume(not b"".join(parts).startswith(MAGIC))
     path = tmp_path_factory.getbasetemp() / "plain.rtcm"
     path.write_bytes(b"".join(parts))
     records = list(play([path], None))
@@ -240,3 +241,9 @@ def test_a_damaged_recording_gives_what_is_before_the_damage(tmp_path_factory, p
         read.extend(play([path], None))
     whole = sum(len(b"".join(packed[: n + 1])) <= cut for n in range(len(packed)))
     assert read[:whole] == records[:whole]
+
+
+def test_a_file_that_only_begins_like_a_recording_is_refused(tmp_path):
+    (tmp_path / "f").write_bytes(b"EPOCHCASTER RECORDING ")
+    with pytest.raises(TransformError, match="first line of the recording is damaged"):
+        list(play([tmp_path / "f"], None))

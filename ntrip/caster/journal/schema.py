@@ -35,7 +35,10 @@ def open_for_writing(path: Path, timeout_s: float) -> sqlite3.Connection:
     """Open or create a journal. Someone else's file is refused before anything is written to it."""
     with contextlib.suppress(FileExistsError):
         os.close(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
-    database = sqlite3.connect(path, timeout_s, isolation_level=None, check_same_thread=False)
+    # Each batch size is another statement of thousands of values, and a cache of those would grow for hours.
+    database = sqlite3.connect(
+        path, timeout=timeout_s, isolation_level=None, check_same_thread=False, cached_statements=0
+    )
     try:
         has_schema(database, path)
         database.execute("PRAGMA journal_mode = WAL")
