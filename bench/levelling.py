@@ -16,7 +16,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from ntrip.cli.model.adjust import adjust
-from tests.levelling.simulated import simulate
+from tests.transform.fitting.levelling.simulated import simulate
 
 # Junctions along a side, and sections in a line. A mesh of nothing but junctions is the hardest case.
 SHAPES = {"lines of 12 sections": ((10, 12), (31, 12)), "full mesh": ((45, 1), (142, 1))}

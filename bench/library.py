@@ -13,7 +13,8 @@ from functools import partial
 import numpy as np
 import pyproj
 
-from transform import Transformer, store
+from transform import Transformer
+from transform.grids import store
 
 POINTS = 1_000_000
 ROUNDS = 5

@@ -17,7 +17,7 @@ import numpy as np
 from aiohttp import ClientSession, web
 
 from ntrip.web.api import add_api, limits
-from transform.definitions import Definitions
+from transform.settings.definitions import Definitions
 
 SOURCE, TARGET = "CHTRS95", "LV95+LN02"
 LIMIT_MB = 300

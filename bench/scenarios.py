@@ -11,7 +11,7 @@ import numpy as np
 from crowd import Bases, Rover, connect, request
 from harness import base_and_mountpoint, caster, free_port
 
-from ntrip.caster.accounts import hash_password
+from ntrip.accounts import hash_password
 
 _ACCOUNTS = 500
 _JOIN_LIMIT_S = 120

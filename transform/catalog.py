@@ -7,19 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast, get_args
 
-from transform import heights, store
-from transform.definitions import FRENCH_HEIGHTS, Definitions, HeightSettings, ModelSettings
 from transform.epochs import LV95_EPOCH
 from transform.errors import TransformError
-from transform.frames import CHTRS95, Frame, find_frame, is_local_datum
-from transform.geotiff import read_grid
-from transform.grid import Grid
-from transform.heights import Grids, HeightSystem
-from transform.kinematics import KinematicModel, VelocityGrid
-from transform.settings import check_settings, read_toml
+from transform.geodesy.frames import CHTRS95, Frame, find_frame, is_local_datum
+from transform.grids import store
+from transform.grids.geotiff import read_grid
+from transform.grids.grid import Grid
+from transform.heights import surfaces, swiss
+from transform.heights.surfaces import Grids, HeightSystem
+from transform.kinematics.velocities import KinematicModel, VelocityGrid
+from transform.settings.definitions import FRENCH_HEIGHTS, Definitions, HeightSettings, ModelSettings
+from transform.settings.toml_file import check_settings, read_toml
 
-_SWISS_MODEL = Path(__file__).parent / "models" / "swiss.tif"
-_BUILT_IN_HEIGHTS = (*heights.SWISS_HEIGHTS, "NAVIGATION")
+_SWISS_MODEL = Path(__file__).parent / "kinematics" / "swiss.tif"
+_BUILT_IN_HEIGHTS = (*swiss.SWISS_HEIGHTS, "NAVIGATION")
 _SUFFIXES = (".tif", ".tiff", ".gtx", ".json")
 
 T = TypeVar("T")
@@ -67,10 +68,10 @@ class Catalog:
     def stand_in(self, source: str, target: str) -> HeightSystem | None:
         """What serves without grids between two height systems: only one built-in Swiss one on both sides."""
         name = self._height_name(source)
-        built_in = name in heights.SWISS_HEIGHTS and name not in self._definitions.heights
+        built_in = name in swiss.SWISS_HEIGHTS and name not in self._definitions.heights
         if not built_in or name != self._height_name(target):
             return None
-        return heights.without_geoid(name, self.frame("CHTRS95"), lambda: self.model("swiss"))
+        return swiss.without_geoid(name, self.frame("CHTRS95"), lambda: self.model("swiss"))
 
     def official_grid(self, file: str, needed_for: str) -> Grid:
         """A GeoTIFF from the data folder."""
@@ -106,7 +107,7 @@ class Catalog:
         title = name if name in self._definitions.models else None
         remedy = f'define it under [models.{title or "NAME"}] with frame = "..."'
         if settings.path.suffix.lower() == ".json":
-            from transform.deformation import load_deformation_model
+            from transform.kinematics.deformation import load_deformation_model
 
             if settings.frame is None:
                 raise TransformError(f"{settings.path}: the frame of this model is not known; {remedy}")
@@ -124,11 +125,11 @@ class Catalog:
             return self._defined_heights(name, settings, grids, frame)
         chtrs95 = self.frame("CHTRS95")
         if name in ("LHN95", "LN02"):
-            return heights.swiss_heights(name, grids, chtrs95)
+            return swiss.swiss_heights(name, grids, chtrs95)
         if name == "CHVRF2030":
-            return heights.provisional_chvrf2030(grids, chtrs95, lambda: self.model("swiss"))
+            return swiss.provisional_chvrf2030(grids, chtrs95, lambda: self.model("swiss"))
         if name == "NAVIGATION":
-            return replace(heights.NAVIGATION, frame=chtrs95)
+            return replace(swiss.NAVIGATION, frame=chtrs95)
         settings = HeightSettings(path=_as_path(name, "height system", self.height_names()))
         return self._defined_heights(None, settings, grids, frame)
 
@@ -152,9 +153,9 @@ class Catalog:
                 raise TransformError(
                     f'{path}: {problem}; restore that, or run "epochcaster model surface" again'
                 )
-            surface = heights.residual_surface(name, grid, base, accuracy_m)
+            surface = surfaces.residual_surface(name, grid, base, accuracy_m)
         elif frame := frame or (self.frame("CHTRS95") if settings.quasigeoid else fallback):
-            surface = heights.whole_surface(name, grid, frame, accuracy_m)
+            surface = surfaces.whole_surface(name, grid, frame, accuracy_m)
         else:
             raise TransformError(
                 f'{path}: states no frame; define it under [heights.{name}] with frame = "..."'
@@ -168,7 +169,7 @@ class Catalog:
         if settings.model is None or settings.reference_epoch is None:
             return surface
         rate = _read(settings.quasigeoid_rate, name) if settings.quasigeoid_rate else None
-        return heights.chvrf_frame(name, surface, settings.reference_epoch, rate, self.model(settings.model))
+        return surfaces.chvrf_frame(name, surface, settings.reference_epoch, rate, self.model(settings.model))
 
     def _stated_frame(self, configured: str | None, grid: Grid) -> Frame | None:
         frames = [self.frame(name) for name in (configured, grid.metadata.get("frame")) if name]

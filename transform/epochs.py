@@ -4,9 +4,12 @@ import re
 from datetime import UTC, date, datetime, time
 
 import numpy as np
+from numpy.typing import NDArray
 
-from transform.coordinates import Epoch
 from transform.errors import OutsideAreaError, TransformError
+
+Epoch = float | NDArray[np.float64]
+"""A Gregorian decimal year: one for all points, or one for each."""
 
 FIRST_YEAR = 1850
 LAST_YEAR = 2200

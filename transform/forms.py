@@ -8,12 +8,12 @@ import numpy as np
 import pyproj
 from pyproj.enums import TransformDirection
 
-from transform import navigation, plausible, swiss
-from transform.coordinates import Ecef, Floats, Geodetic, Triple
-from transform.ellipsoid import BESSEL, to_ecef, to_geodetic, translate
-from transform.frames import run_proj
-from transform.grid import Grid
-from transform.place import Place
+from transform.geodesy.coordinates import Ecef, Floats, Geodetic, Triple
+from transform.geodesy.ellipsoid import BESSEL, to_ecef, to_geodetic, translate
+from transform.geodesy.frames import run_proj
+from transform.grids.grid import Grid
+from transform.swiss import navigation, plausible, projection
+from transform.swiss.place import Place
 
 Kind = Literal["geodetic", "geocentric", "plane"]
 
@@ -36,10 +36,10 @@ class Link(NamedTuple):
 
 
 _SHIFT = Link(
-    "CHTRS95", "CH1903+", float(np.linalg.norm(swiss.CH1903_SHIFT_M)), "swisstopo's three translations"
+    "CHTRS95", "CH1903+", float(np.linalg.norm(projection.CH1903_SHIFT_M)), "swisstopo's three translations"
 )
 _PROJECTION = Link("CH1903+", "LV95", 0.0, "Swiss oblique Mercator")
-_TO_LV95_EAST_M, _TO_LV95_NORTH_M = swiss.LV03_TO_LV95_M
+_TO_LV95_EAST_M, _TO_LV95_NORTH_M = projection.LV03_TO_LV95_M
 
 
 class Form(ABC):
@@ -89,12 +89,12 @@ class Ch1903Plus(Form):
     own_heights = "CH1903+"
 
     def read(self, a: Floats, b: Floats, c: Floats) -> Place:
-        swiss.check_near_switzerland(a, b, "the area of CH1903+")
-        return Place(ecef=swiss.from_ch1903plus(Geodetic(a, b, c)))
+        projection.check_near_switzerland(a, b, "the area of CH1903+")
+        return Place(ecef=projection.from_ch1903plus(Geodetic(a, b, c)))
 
     def write(self, place: Place) -> Triple:
-        point = swiss.to_ch1903plus(place.ecef)
-        swiss.check_near_switzerland(point.lat_deg, point.lon_deg, "the area of CH1903+")
+        point = projection.to_ch1903plus(place.ecef)
+        projection.check_near_switzerland(point.lat_deg, point.lon_deg, "the area of CH1903+")
         return point
 
     def links(self, place: Place) -> list[Link]:
@@ -153,16 +153,16 @@ class Lv03(Plane):
         self._grid = grid
 
     def read(self, a: Floats, b: Floats, c: Floats) -> Place:
-        lat, lon = swiss.unproject(a + _TO_LV95_EAST_M, b + _TO_LV95_NORTH_M)
+        lat, lon = projection.unproject(a + _TO_LV95_EAST_M, b + _TO_LV95_NORTH_M)
         north, east = self._offset_deg(lat, lon)
-        return Place(lv95=(*swiss.project(lat + north, lon + east), c))
+        return Place(lv95=(*projection.project(lat + north, lon + east), c))
 
     def project(self, place: Place) -> Triple:
-        lat, lon, height = swiss.to_ch1903plus(place.ecef)
+        lat, lon, height = projection.to_ch1903plus(place.ecef)
         north, east = self._offset_deg(lat, lon)
         for _ in range(2):  # The grid is indexed by the unknown CH1903 position.
             north, east = self._offset_deg(lat - north, lon - east)
-        y, x = swiss.project(lat - north, lon - east)
+        y, x = projection.project(lat - north, lon - east)
         return y - _TO_LV95_EAST_M, x - _TO_LV95_NORTH_M, height
 
     def links(self, place: Place) -> list[Link]:
@@ -186,13 +186,13 @@ class Granit(Plane):
     _MATRIX = (1 + 5.66e-6) * np.array([[1, _RZ, -_RY], [-_RZ, 1, _RX], [_RY, -_RX, 1]])
 
     def read(self, a: Floats, b: Floats, c: Floats) -> Place:
-        old = to_ecef(Geodetic(*swiss.unproject(a + _TO_LV95_EAST_M, b + _TO_LV95_NORTH_M), c), BESSEL)
+        old = to_ecef(Geodetic(*projection.unproject(a + _TO_LV95_EAST_M, b + _TO_LV95_NORTH_M), c), BESSEL)
         return Place(ecef=translate(Ecef(*np.tensordot(self._MATRIX, old, 1)), *self._SHIFT_M))
 
     def project(self, place: Place) -> Triple:
         shifted = translate(place.ecef, *(-part for part in self._SHIFT_M))
         lat, lon, height = to_geodetic(Ecef(*np.tensordot(np.linalg.inv(self._MATRIX), shifted, 1)), BESSEL)
-        y, x = swiss.project(lat, lon)
+        y, x = projection.project(lat, lon)
         return y - _TO_LV95_EAST_M, x - _TO_LV95_NORTH_M, height
 
     def links(self, place: Place) -> list[Link]:
@@ -207,14 +207,14 @@ class Navigation(Plane):
     own_heights = "NAVIGATION"
 
     def __init__(self, extent: plausible.Extent) -> None:
-        self._east_m, self._north_m = swiss.LV03_TO_LV95_M if extent is plausible.LV95 else (0.0, 0.0)
+        self._east_m, self._north_m = projection.LV03_TO_LV95_M if extent is plausible.LV95 else (0.0, 0.0)
         self.extent = extent
 
     def read(self, a: Floats, b: Floats, c: Floats) -> Place:
         return Place(geodetic=navigation.from_plane(a - self._east_m, b - self._north_m, c))
 
     def project(self, place: Place) -> Triple:
-        swiss.check_near_switzerland(*place.geodetic[:2], "the area of the navigation formulas")
+        projection.check_near_switzerland(*place.geodetic[:2], "the area of the navigation formulas")
         y, x, height = navigation.to_plane(place.geodetic)
         return y + self._east_m, x + self._north_m, height
 

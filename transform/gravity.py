@@ -7,8 +7,8 @@ Normal gravity is that of GRS80.
 
 import numpy as np
 
-from transform.coordinates import Floats, refuse
-from transform.ellipsoid import GRS80
+from transform.geodesy.coordinates import Floats, refuse
+from transform.geodesy.ellipsoid import GRS80
 
 _M2_S2_PER_GPU = 10.0
 _AT_EQUATOR_M_S2 = 9.7803267715

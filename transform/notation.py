@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from transform.definitions import FRENCH_HEIGHTS
 from transform.epochs import LV95_EPOCH, format_epoch, parse_epoch
 from transform.errors import TransformError
+from transform.settings.definitions import FRENCH_HEIGHTS
 
 _NOTATION = re.compile(r"([-+]?[0-9]{1,6}(?:[.,][0-9]+)?)\s*m\s+([^\W\d]\S*)(?:\s+(\S+))?")
 _APOSTROPHES = re.compile("(?<=[0-9])['\u2019](?=[0-9]{3})")

@@ -4,14 +4,15 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from transform import forms, plausible, store
+from transform import forms
 from transform.catalog import Catalog
-from transform.coordinates import Epoch
-from transform.epochs import LV95_EPOCH
+from transform.epochs import LV95_EPOCH, Epoch
 from transform.errors import MissingGridError, TransformError
-from transform.frames import CHTRS95, FRAMES, Frame
-from transform.heights import Grids, HeightSystem
+from transform.geodesy.frames import CHTRS95, FRAMES, Frame
+from transform.grids import store
+from transform.heights.surfaces import Grids, HeightSystem
 from transform.notation import Height
+from transform.swiss import plausible
 
 _COLUMNS = {"geodetic": ("lat", "lon", "h"), "geocentric": ("X", "Y", "Z"), "plane": ("E", "N", "H")}
 _STATIC: dict[str, Callable[[Catalog], forms.Form]] = {

@@ -6,17 +6,17 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from transform import plausible
 from transform.catalog import Catalog
-from transform.coordinates import Ecef, Epoch, Floats, Triple
-from transform.ellipsoid import ecef_to_enu
-from transform.epochs import check_epoch, format_epoch
+from transform.epochs import Epoch, check_epoch, format_epoch
 from transform.errors import OutsideAreaError, TransformError
 from transform.forms import Link, Step
-from transform.frames import CHTRS95, FRAMES, Frame, change_frame, check_link
-from transform.heights import Grids, HeightSystem
-from transform.kinematics import KinematicModel, move, needs_model, same_epoch
-from transform.place import Place
+from transform.geodesy.coordinates import Ecef, Floats, Triple
+from transform.geodesy.ellipsoid import ecef_to_enu
+from transform.geodesy.frames import CHTRS95, FRAMES, Frame, change_frame, check_link
+from transform.heights.surfaces import Grids, HeightSystem
+from transform.kinematics.velocities import KinematicModel, move, needs_model, same_epoch
+from transform.swiss import plausible
+from transform.swiss.place import Place
 from transform.systems import System, find_pair
 
 Numbers = Sequence[float] | NDArray[Any]

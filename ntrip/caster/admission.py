@@ -3,14 +3,16 @@
 import hashlib
 import time
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING
 
-from ntrip.caster import table
-from ntrip.caster.accounts import Account, LoginRefused
-from ntrip.caster.accounts.throttle import Throttle, network_of
-from ntrip.caster.connection import Connection
-from ntrip.caster.mountpoint import Mountpoint, Refusal
-from ntrip.caster.rover import Rover
+from ntrip.accounts import Account, Gate, LoginRefused
+from ntrip.accounts.throttle import Throttle, network_of
+from ntrip.caster import sourcetable
+from ntrip.caster.listening.connection import Connection
+from ntrip.caster.mountpoints.mountpoint import Mountpoint, Refusal
+from ntrip.caster.mountpoints.registry import Mountpoints
+from ntrip.caster.rovers.rover import Rover
+from ntrip.caster.rovers.sessions import Sessions
+from ntrip.caster.sources import Sources
 from ntrip.protocol import reply
 from ntrip.protocol.request import Request
 from ntrip.protocol.sourcetable import format_table
@@ -18,13 +20,10 @@ from ntrip.protocol.table_query import QueryError, TableQuery
 from ntrip.settings.sources import PushSettings
 from ntrip.sources.push import TAKEOVER_S, Base, is_right_login
 
-if TYPE_CHECKING:
-    from ntrip.caster.caster import Caster
-
 
 class Admission:
-    def __init__(self, caster: "Caster") -> None:
-        self._caster = caster
+    def __init__(self, sources: Sources, mountpoints: Mountpoints, sessions: Sessions, gate: Gate) -> None:
+        self._sources, self._mountpoints, self._sessions, self._gate = sources, mountpoints, sessions, gate
         self._base_throttle = Throttle()
 
     def __call__(self, connection: Connection, request: Request) -> None:
@@ -33,9 +32,9 @@ class Admission:
                 self._admit_base(connection, request)  # at once: a short upload may be over in a moment
             elif request.method != "GET":
                 raise Refusal(501, "only GET, POST and SOURCE are supported")
-            elif reason := self._caster.doorway.no_room(connection.address):
+            elif reason := connection.no_room():
                 raise Refusal(503, reason)
-            elif request.mountpoint in self._caster.mountpoints.current:
+            elif request.mountpoint in self._mountpoints.current:
                 connection.run(self._answer(connection, request))
             elif request.mountpoint and (request.version == 2 or request.from_browser):
                 raise Refusal(404, "there is no such mountpoint; the sourcetable at / lists them")
@@ -48,12 +47,12 @@ class Admission:
 
     async def _answer(self, connection: Connection, request: Request) -> None:
         try:
-            mountpoint = self._caster.mountpoints.current.get(request.mountpoint)
+            mountpoint = self._mountpoints.current.get(request.mountpoint)
             account = await self._log_in(
                 connection, request, is_needed=not (mountpoint and mountpoint.settings.public)
             )
             # A reload may have come in between.
-            if mountpoint := self._caster.mountpoints.current.get(request.mountpoint):
+            if mountpoint := self._mountpoints.current.get(request.mountpoint):
                 await self._admit_rover(connection, request, mountpoint, account)
             else:
                 self._send_table(connection, request, account)
@@ -64,26 +63,27 @@ class Admission:
         """A public mountpoint ignores logins, since many clients cannot leave the fields empty."""
         if not (is_needed and request.login):
             return None
-        return await self._caster.gate.login(*request.login, connection.address)
+        return await self._gate.login(*request.login, connection.address)
 
     async def _admit_rover(
         self, connection: Connection, request: Request, mountpoint: Mountpoint, account: Account | None
     ) -> None:
-        caster = self._caster
         wants_chunks = mountpoint.settings.chunked
         can_dechunk = request.version == 2 and request.http_version != "1.0"
-        chunked = can_dechunk and (caster.settings.caster.chunked if wants_chunks is None else wants_chunks)
-        rover = Rover(caster.sessions, connection, request, mountpoint, account, chunked)
+        chunked = can_dechunk and (
+            self._sessions.settings.caster.chunked if wants_chunks is None else wants_chunks
+        )
+        rover = Rover(self._sessions, connection, request, mountpoint, account, chunked)
 
         def check() -> None:
-            if caster.mountpoints.current.get(mountpoint.name) is not mountpoint:
+            if self._mountpoints.current.get(mountpoint.name) is not mountpoint:
                 raise Refusal(503, "the mountpoint has just been changed; connect again")
-            if refusal := lacking_right(caster, rover):
+            if refusal := self.lacking_right(rover):
                 raise refusal
             if (
                 account
                 and account.max_sessions is not None
-                and caster.sessions.by_user[account.name] >= account.max_sessions
+                and self._sessions.by_user[account.name] >= account.max_sessions
             ):
                 raise Refusal(
                     429, f"your account is at its limit of {account.max_sessions} parallel sessions"
@@ -92,13 +92,13 @@ class Admission:
         def accept() -> None:
             check()
             connection.transport.write(reply.stream_accepted(request, chunked))
-            caster.sessions.begin(rover)
+            self._sessions.begin(rover)
 
         check()
         await mountpoint.admit(rover, request, accept)
 
     def _admit_base(self, connection: Connection, request: Request) -> None:
-        sources, name = self._caster.sources, request.mountpoint
+        sources, name = self._sources, request.mountpoint
         stream = sources.streams.get(name)
         if stream is None or not isinstance(stream.settings, PushSettings):
             raise Refusal(404, "no base may push to this name")
@@ -126,36 +126,35 @@ class Admission:
         query = TableQuery.parse(request.query)
         mountpoints = [
             mountpoint
-            for mountpoint in self._caster.mountpoints.current.values()
+            for mountpoint in self._mountpoints.current.values()
             if not query.own_only
             or mountpoint.settings.public
             or (account and account.may_use(mountpoint.name))
         ]
-        settings = self._caster.settings.caster
+        settings = self._sessions.settings.caster
         if request.from_browser:
-            connection.finish(reply.page(table.page(settings, mountpoints)))
+            connection.finish(reply.page(sourcetable.page(settings, mountpoints)))
             return
         try:
             rows = query.select(
-                table.rows(settings, mountpoints, connection.transport.get_extra_info("sockname")[1])
+                sourcetable.rows(settings, mountpoints, connection.transport.get_extra_info("sockname")[1])
             )
         except QueryError as error:
             raise Refusal(400, str(error)) from None
         connection.finish(reply.sourcetable(request, format_table(rows)))
 
-
-def lacking_right(caster: "Caster", rover: Rover) -> Refusal | None:
-    """By the accounts and the settings of this moment."""
-    mountpoint = caster.mountpoints.current.get(rover.mountpoint.name)
-    if mountpoint and mountpoint.settings.public:
+    def lacking_right(self, rover: Rover) -> Refusal | None:
+        """By the accounts and the settings of this moment."""
+        mountpoint = self._mountpoints.current.get(rover.mountpoint.name)
+        if mountpoint and mountpoint.settings.public:
+            return None
+        if rover.account is None:
+            return Refusal(401, "this mountpoint needs a login")
+        account = self._gate.accounts.get(rover.account.name)
+        if account is None or account.password_hash != rover.account.password_hash:
+            return Refusal(401, "your login is no longer valid")
+        if account.expired(datetime.now(UTC)):
+            return Refusal(403, "your account has expired")
+        if not account.may_use(rover.mountpoint.name):
+            return Refusal(403, "your account may not use this mountpoint")
         return None
-    if rover.account is None:
-        return Refusal(401, "this mountpoint needs a login")
-    account = caster.gate.accounts.get(rover.account.name)
-    if account is None or account.password_hash != rover.account.password_hash:
-        return Refusal(401, "your login is no longer valid")
-    if account.expired(datetime.now(UTC)):
-        return Refusal(403, "your account has expired")
-    if not account.may_use(rover.mountpoint.name):
-        return Refusal(403, "your account may not use this mountpoint")
-    return None

@@ -5,22 +5,22 @@ import logging
 import socket
 import time
 
-from ntrip.caster.accounts import Gate
-from ntrip.caster.admission import Admission, lacking_right
-from ntrip.caster.backlog import GATHER_POSITIONS_S, GATHER_REPORTS_S
-from ntrip.caster.blueprint import Blueprint
-from ntrip.caster.chores import repeat
-from ntrip.caster.connection import Connection, Doorway
-from ntrip.caster.descriptors import within_descriptors
-from ntrip.caster.journal import Journal
-from ntrip.caster.listeners import Listeners
-from ntrip.caster.mountpoints import Mountpoints
-from ntrip.caster.sessions import Sessions
+from ntrip.accounts import Gate
+from ntrip.caster.admission import Admission
+from ntrip.caster.config import LoadedConfig
+from ntrip.caster.listening.connection import Connection, Connections
+from ntrip.caster.listening.descriptors import within_descriptors
+from ntrip.caster.listening.listeners import Listeners
+from ntrip.caster.mountpoints.registry import Mountpoints
+from ntrip.caster.periodic import repeat
+from ntrip.caster.rovers.geodesy_queue import GATHER_POSITIONS_S, GATHER_REPORTS_S
+from ntrip.caster.rovers.sessions import Sessions
+from ntrip.caster.rovers.stalls import sweep
 from ntrip.caster.sources import Sources
-from ntrip.caster.sweep import sweep
+from ntrip.journal import Journal
+from ntrip.recordings.recorder import Archive
 from ntrip.settings.cautions import cautions
 from ntrip.settings.file import Settings, blame
-from ntrip.sources.recorder import Archive
 
 log = logging.getLogger(__name__)
 
@@ -32,45 +32,46 @@ _FAREWELL_S = 1.0
 class Caster:
     """An asynchronous context manager, which serves from entry to exit."""
 
-    def __init__(self, blueprint: Blueprint, activated: list[socket.socket] | None = None) -> None:
-        self.blueprint = blueprint
-        settings = blueprint.settings
+    def __init__(self, loaded: LoadedConfig, activated: list[socket.socket] | None = None) -> None:
+        self.loaded = loaded
+        settings = loaded.settings
         self.journal = _open_journal(settings)
         self.archive = Archive(settings.recording)
-        self.gate = Gate(blueprint.accounts)
+        self.gate = Gate(loaded.accounts)
         self.sessions = Sessions(settings, self.journal, self.archive)
         self.sources = Sources(self.archive)
         self.mountpoints = Mountpoints()
-        self.doorway = Doorway(settings.limits, Admission(self))
-        self.listeners = Listeners(lambda: Connection(self.doorway), activated or [])
+        self._admission = Admission(self.sources, self.mountpoints, self.sessions, self.gate)
+        self.connections = Connections(settings.limits, self._admission)
+        self.listeners = Listeners(lambda: Connection(self.connections), activated or [])
         self._tasks: list[asyncio.Task[None]] = []
 
     @property
     def settings(self) -> Settings:
-        return self.blueprint.settings
+        return self.loaded.settings
 
     async def __aenter__(self) -> "Caster":
         try:
-            await self.apply(self.blueprint)
+            await self.apply(self.loaded)
         except BaseException:
             await self.__aexit__()
             raise
-        backlog = self.sessions.backlog
-        chores = (
-            (backlog.settle, GATHER_POSITIONS_S),
-            (backlog.report, GATHER_REPORTS_S),
+        geodesy = self.sessions.geodesy
+        jobs = (
+            (geodesy.settle, GATHER_POSITIONS_S),
+            (geodesy.report, GATHER_REPORTS_S),
             (lambda: sweep(self.sessions), 0),
             (self._tend, _TEND_S),
             (self._keep_accounts, _ACCOUNTING_S),
         )
-        self._tasks = [asyncio.create_task(repeat(*chore)) for chore in chores]
+        self._tasks = [asyncio.create_task(repeat(*job)) for job in jobs]
         return self
 
     async def __aexit__(self, *_: object) -> None:
         self.listeners.close()
         for task in self._tasks:
             task.cancel()
-        await self.sessions.backlog.report()
+        await self.sessions.geodesy.report()
         await self.sources.stop()
         for rover in list(self.sessions.rovers.values()):
             rover.close("the caster is stopping")
@@ -81,18 +82,18 @@ class Caster:
         if self.journal:
             await asyncio.to_thread(self.journal.close)
 
-    async def apply(self, blueprint: Blueprint) -> None:
+    async def apply(self, loaded: LoadedConfig) -> None:
         """Take on a configuration. If this raises, the one before still holds."""
-        await self.listeners.apply(blueprint)
-        self.blueprint = blueprint
-        settings = self.sessions.settings = blueprint.settings
-        self.doorway.limits = within_descriptors(settings)
-        self.gate.accounts = blueprint.accounts
+        await self.listeners.apply(loaded)
+        self.loaded = loaded
+        settings = self.sessions.settings = loaded.settings
+        self.connections.limits = within_descriptors(settings)
+        self.gate.accounts = loaded.accounts
         self.archive.settings = settings.recording
         recorded = [*settings.sources.items(), *settings.mountpoints.items()]
         self.archive.folders = {section.record / name for name, section in recorded if section.record}
-        self.sources.apply(blueprint)
-        self.mountpoints.apply(blueprint, self.sources.streams)
+        self.sources.apply(loaded)
+        self.mountpoints.apply(loaded, self.sources.streams)
         self._expel_unentitled()
         for warning in cautions(settings):
             log.warning("%s", warning)
@@ -102,7 +103,7 @@ class Caster:
         self.mountpoints.reap()
         for mountpoint in self.mountpoints.all():
             for feed in mountpoint.tend():
-                self.sessions.backlog.look_after(feed)
+                self.sessions.geodesy.look_after(feed)
 
     async def _keep_accounts(self) -> None:
         self._expel_unentitled()
@@ -111,16 +112,16 @@ class Caster:
 
     def _expel_unentitled(self) -> None:
         for rover in list(self.sessions.rovers.values()):
-            if refusal := lacking_right(self, rover):
+            if refusal := self._admission.lacking_right(rover):
                 rover.expel(f"No service: {refusal}")
 
     async def _close_connections(self) -> None:
-        for connection in list(self.doorway.connections):
+        for connection in list(self.connections.open):
             connection.transport.close()
         deadline_s = time.monotonic() + _FAREWELL_S
-        while self.doorway.connections and time.monotonic() < deadline_s:
+        while self.connections.open and time.monotonic() < deadline_s:
             await asyncio.sleep(0.01)
-        for connection in list(self.doorway.connections):
+        for connection in list(self.connections.open):
             connection.reset()
         await asyncio.sleep(0)
 

@@ -3,27 +3,27 @@
 import logging
 from collections.abc import Callable, Iterable
 
+from ntrip.correction.correction import Correction
 from ntrip.correction.feed import Feed
-from ntrip.correction.plan import year_of
 from ntrip.correction.positions import positions
-from ntrip.correction.recipe import Recipe
-from ntrip.correction.recipient import Moment, Recipient
+from ntrip.correction.receiver import Moment, Receiver
+from ntrip.correction.shift import year_of
 from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import Gga, GgaReader
+from ntrip.recordings.records import Kind, Record
 from ntrip.rtcm.epochs import EpochTracker
 from ntrip.rtcm.framing import Framer
 from ntrip.settings.sources import SourceSettings
 from ntrip.sources.guard import StationGuard
-from ntrip.sources.recording import Kind, Record
 from transform.errors import TransformError
 
 log = logging.getLogger(__name__)
 
-Lookup = Callable[[str], tuple[SourceSettings, Recipe]]
-"""A source's settings, and the mountpoint's recipe on it, by the source's name."""
+Lookup = Callable[[str], tuple[SourceSettings, Correction]]
+"""A source's settings, and the mountpoint's correction on it, by the source's name."""
 
 
-class OfflineRover(Recipient):
+class OfflineRover(Receiver):
     """With a position of its own, it ignores the recording's."""
 
     def __init__(
@@ -70,9 +70,9 @@ class OfflineRover(Recipient):
         self._finish(self._feed)
 
     def _connect(self) -> Feed:
-        self._settings, recipe = self._lookup(self._source)
+        self._settings, correction = self._lookup(self._source)
         self._guard, self._tracker = StationGuard(self._source, self._settings), EpochTracker()
-        self._feed = make_feed(recipe, lambda: self._moment, is_live=False)
+        self._feed = make_feed(correction, lambda: self._moment, is_live=False)
         self._feed.join(self)
         return self._feed
 
@@ -87,7 +87,7 @@ class OfflineRover(Recipient):
     def _process(self, feed: Feed, frames: list[bytes]) -> None:
         messages = self._tracker.mark(frames)
         self._guard.check(messages, self._moment.observed_s)
-        if self._guard.problem and feed.recipe.settings.transforms:
+        if self._guard.problem and feed.correction.settings.transforms:
             feed.dismiss(self, f"No service: {self._guard.problem}")
         elif messages:
             feed.process(messages)
@@ -104,13 +104,14 @@ class OfflineRover(Recipient):
     def _finish(self, feed: Feed) -> None:
         self._process(feed, self.framer.finish())
         if self._unframed and not self.framer.frames:
-            if feed.recipe.settings.transforms:
+            if feed.correction.settings.transforms:
                 raise TransformError("the input holds no RTCM 3, and nothing else can be transformed")
             feed.relay(self._unframed)
-        if feed.recipe.settings.transforms and not self._guard.station and not self.dismissal:
+        if feed.correction.settings.transforms and not self._guard.station and not self.dismissal:
             log.warning("the input has no 1005 or 1006, so no coordinate was transformed")
         feed.finish()
         if self.gga and not self.dismissal:
             log.info(
-                "the rover is at %s", *positions(feed.recipe, [self.gga], year_of(self._moment.observed_s))
+                "the rover is at %s",
+                *positions(feed.correction, [self.gga], year_of(self._moment.observed_s)),
             )

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import quote
 
-from ntrip.caster.blueprint import Blueprint, Driver
-from ntrip.caster.mountpoint import describe
+from ntrip.caster.config import Driver, LoadedConfig
+from ntrip.caster.mountpoints.mountpoint import describe
+from ntrip.recordings.recorder import Archive, Recorder
+from ntrip.recordings.records import Kind
 from ntrip.settings.file import Settings
 from ntrip.settings.sources import SourceSettings, is_shared
 from ntrip.sources.guard import StationGuard
 from ntrip.sources.push import Base
-from ntrip.sources.recorder import Archive, Recorder
-from ntrip.sources.recording import Kind
 from ntrip.sources.stream import Stream, Tap
 
 log = logging.getLogger(__name__)
@@ -53,9 +53,9 @@ class Sources:
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._recorders: dict[str, Tap] = {}
 
-    def apply(self, blueprint: Blueprint) -> None:
+    def apply(self, loaded: LoadedConfig) -> None:
         """A stream lives on for as long as its coordinates mean the same, so that its rovers can stay."""
-        wanted = blueprint.settings.sources
+        wanted = loaded.settings.sources
         for name, stream in list(self.streams.items()):
             if name not in wanted or _differ(stream.settings, wanted[name], _MEANING):
                 self._stop(name, "its settings have changed")
@@ -69,8 +69,8 @@ class Sources:
                     callback(self.streams[name])
             stream = self.streams[name]
             self.sharing.adopt(stream)
-            self._record(stream, blueprint.settings)
-        self._drivers = blueprint.drivers
+            self._record(stream, loaded.settings)
+        self._drivers = loaded.drivers
         self.attend()
 
     def attend(self) -> None:

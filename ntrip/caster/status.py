@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ntrip.caster.backlog import positions_of
-from ntrip.caster.mountpoint import Mountpoint
-from ntrip.caster.rover import Rover
+from ntrip.caster.mountpoints.mountpoint import Mountpoint
+from ntrip.caster.rovers.geodesy_queue import positions_of
+from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.positions import Position
-from ntrip.correction.roster import BATCH
+from ntrip.correction.rovers import BATCH
 from ntrip.sources.stream import Stream
 
 Status = dict[str, Any]
@@ -40,8 +40,8 @@ def mountpoint_status(mountpoint: Mountpoint) -> Status:
     return {
         "name": mountpoint.name,
         "sources": list(mountpoint.streams),
-        "summary": mountpoint.recipe.summary(),
-        "models": mountpoint.recipe.models,
+        "summary": mountpoint.correction.summary(),
+        "models": mountpoint.correction.models,
         "rovers": len(mountpoint.rovers),
     }
 
@@ -58,7 +58,7 @@ async def rover_statuses(rovers: list[Rover]) -> list[Status]:
 
 
 def _rover_status(rover: Rover, position: Position | None) -> Status:
-    serving, window = rover.feed.serving(rover), rover.allotment and rover.allotment.window
+    serving, window = rover.feed.serving(rover), rover.state and rover.state.window
     return {
         "id": rover.id,
         "user": rover.user,
@@ -77,7 +77,7 @@ def _rover_status(rover: Rover, position: Position | None) -> Status:
             "cell_deg": window.cell_deg,
             "separations_m": np.round(window.residuals_m + window.mean_m, 3).tolist(),
         },
-        "models": rover.feed.recipe.models,
+        "models": rover.feed.correction.models,
         "waiting": why_waiting(rover),
     }
 

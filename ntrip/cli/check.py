@@ -8,12 +8,12 @@ import typer
 
 def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")]) -> None:
     """Load a configuration with its models, accounts and certificates, and say what it would serve."""
-    from ntrip.caster.blueprint import load_blueprint
-    from ntrip.correction.recipe import epoch_in_words
+    from ntrip.caster.config import load_config
+    from ntrip.correction.correction import epoch_in_words
     from ntrip.settings.cautions import cautions
 
-    blueprint = load_blueprint(config)
-    settings = blueprint.settings
+    loaded = load_config(config)
+    settings = loaded.settings
     for address in settings.caster.listen:
         print(f"listens on {address}")
     for address in settings.caster.tls.listen if settings.caster.tls else ():
@@ -30,12 +30,12 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
         print(
             f"source {name}: {source.type}, {reference}" + f", observed on {source.date}" * bool(source.date)
         )
-    for name, recipes in blueprint.recipes.items():
-        recipe = next(iter(recipes.values()))
-        access = "public" if recipe.settings.public else "login needed"
-        access += ", published to the broker" * recipe.settings.publish
-        print(f"mountpoint {name} (from {', '.join(recipes)}; {access}): {recipe.summary()}")
-        for model in recipe.plan.models if recipe.plan and recipe.settings.transforms else ():
+    for name, corrections in loaded.corrections.items():
+        correction = next(iter(corrections.values()))
+        access = "public" if correction.settings.public else "login needed"
+        access += ", published to the broker" * correction.settings.publish
+        print(f"mountpoint {name} (from {', '.join(corrections)}; {access}): {correction.summary()}")
+        for model in correction.shift.models if correction.shift and correction.settings.transforms else ():
             print(f"    uses {model.label}")
     for warning in cautions(settings):
         print(f"warning: {warning}")

@@ -18,7 +18,7 @@ def fetch(
     ] = 10,
 ) -> None:
     """Download PROJ's grids into the data folder and verify their checksums."""
-    from transform import store
+    from transform.grids import store
 
     for path in store.fetch(names, timeout_s=timeout):
         print(path)
@@ -31,7 +31,7 @@ def import_(
     ],
 ) -> None:
     """Copy grids into the data folder. REFRAME's give the exact LHN95 and LN02."""
-    from transform import store
+    from transform.grids import store
 
     for file in files:
         for path in store.import_grids(file):
@@ -41,7 +41,7 @@ def import_(
 @app.command("list")
 def list_() -> None:
     """Show which grids are there, and how to get the others."""
-    from transform import store
+    from transform.grids import store
 
     folder = store.data_folder()
     rows = [("Grid", "For", "State")]

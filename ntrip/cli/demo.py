@@ -23,11 +23,11 @@ def demo(
     web_port: Annotated[int | None, typer.Option(min=0, max=65535, help="By default 8080, or any.")] = None,
 ) -> None:
     """Run a caster with a simulated base and rovers, and show what each mountpoint changes."""
-    from ntrip import service
-    from ntrip.caster.logs import start_logging
     from ntrip.demo.setup import check_has_station
     from ntrip.demo.show import show
-    from ntrip.sources.playback import carries_date, files_of
+    from ntrip.recordings.playback import carries_date, files_of
+    from ntrip.service import running
+    from ntrip.service.logs import start_logging
 
     if not input and (date or epoch or frame != "CHTRS95"):
         raise typer.BadParameter("--date, --frame and --epoch describe a recording", param_hint="--input")
@@ -38,4 +38,4 @@ def demo(
         recording = {"type": "replay", "path": input, "loop": True, "date": day and day.date()}
         recording |= {"frame": frame, "epoch": epoch or "observation"}
     with start_logging("plain", "warning"):
-        service.run(show(recording, port, web_port, seconds))
+        running.run(show(recording, port, web_port, seconds))

@@ -29,9 +29,9 @@ def inspect(
     """
     from contextlib import nullcontext
 
-    from ntrip.sources.inspection import Inspection
+    from ntrip.recordings.inspection import Inspection
     from transform.errors import TransformError
-    from transform.files import replacing
+    from transform.grids.disk import replacing
 
     if output and output.is_file():
         raise TransformError(f"{output} exists; give a new file")
@@ -56,8 +56,8 @@ def inspect(
 
 
 def _read(path: Path, sent: bool, take: Take) -> None:
-    from ntrip.sources.playback import files_of, play
-    from ntrip.sources.recording import Kind
+    from ntrip.recordings.playback import files_of, play
+    from ntrip.recordings.records import Kind
     from transform.errors import TransformError
 
     if ":" in str(path) and not path.exists():

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from ntrip.caster.journal.reader import Reader
+    from ntrip.journal.reader import Reader
 
 app = typer.Typer(
     help="Ask the journal what rovers were served, and export usage. Days and times are UTC.",
@@ -45,7 +45,7 @@ def show(
     last: Last = None,
 ) -> None:
     """Tell each session, with every shift and model that it was served."""
-    from ntrip.caster.journal.reports import account_of
+    from ntrip.journal.reports import account_of
 
     with _reader(file, user, mountpoint, day, first, last) as reader:
         lines = account_of(reader, time.time())
@@ -65,7 +65,7 @@ def usage(
     by: Annotated[By, typer.Option(help="A row for each user and mountpoint, or each session.")] = By.USER,
 ) -> None:
     """Print time and bytes as CSV."""
-    from ntrip.caster.journal.reports import usage_by_session, usage_by_user, write_csv
+    from ntrip.journal.reports import usage_by_session, usage_by_user, write_csv
 
     with _reader(file, user, mountpoint, day, first, last) as reader:
         write_csv(
@@ -83,7 +83,7 @@ def positions(
     last: Last = None,
 ) -> None:
     """Print the stored rover positions as CSV."""
-    from ntrip.caster.journal import reports
+    from ntrip.journal import reports
 
     with _reader(file, user, mountpoint, day, first, last) as reader:
         reports.write_csv(reports.positions(reader), sys.stdout)
@@ -97,7 +97,7 @@ def _reader(
     first: datetime | None,
     last: datetime | None,
 ) -> AbstractContextManager["Reader"]:
-    from ntrip.caster.journal.reader import Selection, read_journal
+    from ntrip.journal.reader import Selection, read_journal
 
     if day and (first or last):
         raise typer.BadParameter("give either --date, or --from and --to")
@@ -120,7 +120,7 @@ def _journal_path(file: Path) -> Path:
         raise TransformError(f"{file}: cannot be read: {error.strerror}") from None
 
     from ntrip.settings.file import Settings
-    from transform.settings import check_settings, read_toml
+    from transform.settings.toml_file import check_settings, read_toml
 
     # The other tables may name secrets that only the service can read.
     section = check_settings({"journal": read_toml(file).get("journal")}, Settings, file).journal

@@ -43,13 +43,13 @@ def replay(
     from functools import cache
 
     from ntrip.caster.offline import OfflineRover
-    from ntrip.correction.recipe import Recipe, make_recipe
+    from ntrip.correction.correction import Correction, load_correction
+    from ntrip.recordings.playback import carries_date, files_of, play
     from ntrip.settings.file import blame, load_settings
     from ntrip.settings.sources import SourceSettings
-    from ntrip.sources.playback import carries_date, files_of, play
     from transform.catalog import Catalog
     from transform.errors import TransformError
-    from transform.files import replacing
+    from transform.grids.disk import replacing
 
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     settings, files, gga = load_settings(config), files_of(input), parse_rover(rover)
@@ -62,24 +62,24 @@ def replay(
     own, catalog = settings.mountpoints[mountpoint], Catalog(settings)
 
     @cache
-    def lookup(name: str) -> tuple[SourceSettings, Recipe]:
+    def lookup(name: str) -> tuple[SourceSettings, Correction]:
         if name not in own.source:
             raise TransformError(
                 f'mountpoint {mountpoint} has no source "{name}"; use {", ".join(own.source)}'
             )
         with blame(config):
-            return settings.sources[name], make_recipe(settings, mountpoint, name, catalog)
+            return settings.sources[name], load_correction(settings, mountpoint, name, catalog)
 
     source = source or _recorded_source(settings, mountpoint, files[0])
-    source_settings, recipe = lookup(source)
+    source_settings, correction = lookup(source)
     day = date.date() if date else None if carries_date(files) else source_settings.date
     if own.transforms and not (day or carries_date(files)):
         raise TransformError(
             "RTCM does not say on which day it was recorded; give --date, such as 2021-03-19"
         )
-    print(f"mountpoint {mountpoint}: {recipe.summary()}", file=sys.stderr)
-    if recipe.models:
-        print(f"models: {recipe.models}", file=sys.stderr)
+    print(f"mountpoint {mountpoint}: {correction.summary()}", file=sys.stderr)
+    if correction.models:
+        print(f"models: {correction.models}", file=sys.stderr)
     with replacing(output) as file:
         played = OfflineRover(file.write, lookup, source, gga)
         played.play(play(files, day))
@@ -111,7 +111,7 @@ def parse_rover(text: str | None) -> "Gga | None":
 
 
 def _recorded_source(settings: "Settings", mountpoint: str, first: Path) -> str:
-    from ntrip.sources.recording import is_recording, read_header
+    from ntrip.recordings.records import is_recording, read_header
     from transform.errors import TransformError
 
     about = {}

@@ -22,9 +22,9 @@ def serve(
     """Run the caster. SIGHUP reloads its configuration, and SIGTERM stops it."""
     if sys.platform != "win32":
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
-    from ntrip import service
-    from ntrip.caster.blueprint import load_blueprint
-    from ntrip.caster.logs import start_logging
+    from ntrip.caster.config import load_config
+    from ntrip.service import running
+    from ntrip.service.logs import start_logging
 
     with start_logging("json" if log_format is LogFormat.JSON else "plain", log_level):
-        service.run(service.serve(load_blueprint(config), config))
+        running.run(running.serve(load_config(config), config))

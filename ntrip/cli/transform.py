@@ -11,9 +11,9 @@ import typer
 from typer import Option
 
 if TYPE_CHECKING:
-    from transform.coordinates import Floats
-    from transform.tables.batch import Job, Model, Results
-    from transform.tables.point_file import PointFile
+    from transform.files.points.batch import Job, Model, Results
+    from transform.files.points.reading import PointFile
+    from transform.geodesy.coordinates import Floats
 
 EXPLAINED_POINTS = 10
 _ROWS_A_MESSAGE = 1_000_000
@@ -68,11 +68,11 @@ def transform(
     coordinates, and the exit status is then 1.
     """
     from transform import Catalog, Transformer, TransformError
-    from transform.files import replacing
-    from transform.heights import Grids
-    from transform.tables.batch import Job
-    from transform.tables.point_columns import parse_columns
-    from transform.tables.point_file import PointFile
+    from transform.files.points.batch import Job
+    from transform.files.points.columns import parse_columns
+    from transform.files.points.reading import PointFile
+    from transform.grids.disk import replacing
+    from transform.heights.surfaces import Grids
 
     if grids not in get_args(Grids):
         raise TransformError(f'--grids: unknown grids "{grids}"; use auto, reframe or proj')
@@ -99,8 +99,8 @@ def _convert(
     points: "PointFile", sink: BinaryIO, workbook: bool, show: Callable[[int], None], explained: int
 ) -> tuple[int, int]:
     """Returns the number of rows, and of those that failed."""
-    from transform.tables.point_output import PointOutput
-    from transform.tables.writing import csv_writer, workbook_writer
+    from transform.files.points.output import PointOutput
+    from transform.files.tables.writing import csv_writer, workbook_writer
 
     output = PointOutput(points)
     for note in points.notes():
@@ -149,7 +149,7 @@ def _epoch(option: str, text: str | None) -> float | None:
 @contextmanager
 def _input(file: Path | None, point: str | None) -> Iterator[tuple[io.BufferedReader, str]]:
     from transform import TransformError
-    from transform.tables.text import in_memory
+    from transform.files.tables.text import in_memory
 
     if point is not None:
         if file:

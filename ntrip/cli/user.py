@@ -46,7 +46,7 @@ def add(
 
     With neither --mountpoint nor --group, the user may use every mountpoint.
     """
-    from ntrip.caster.accounts.edit import editing
+    from ntrip.accounts.edit import editing
     from transform.errors import SettingsError
 
     path = _accounts_path(config)
@@ -90,7 +90,7 @@ def passwd(config: Config, name: str) -> None:
 @app.command()
 def remove(config: Config, name: str) -> None:
     """Remove a user."""
-    from ntrip.caster.accounts.edit import editing
+    from ntrip.accounts.edit import editing
 
     with editing(_accounts_path(config)) as draft:
         draft.remove("user", name)
@@ -100,7 +100,7 @@ def remove(config: Config, name: str) -> None:
 @app.command("list")
 def show(config: Config) -> None:
     """List users and groups. A user's mountpoints include those of its groups."""
-    from ntrip.caster.accounts import Accounts
+    from ntrip.accounts import Accounts
 
     accounts, now = Accounts.load(_accounts_path(config)), datetime.now(UTC)
     rows = [("user", "mountpoints", "groups", "sessions", "expires", "operator")]
@@ -127,7 +127,7 @@ def show(config: Config) -> None:
 @groups.command("set")
 def set_group(config: Config, name: str, mountpoint: Mountpoints) -> None:
     """Make a group, or replace its mountpoints."""
-    from ntrip.caster.accounts.edit import editing
+    from ntrip.accounts.edit import editing
 
     with editing(_accounts_path(config)) as draft:
         draft.put("group", name, {"mountpoints": [pattern for pattern in mountpoint or () if pattern]})
@@ -137,7 +137,7 @@ def set_group(config: Config, name: str, mountpoint: Mountpoints) -> None:
 @groups.command("remove")
 def remove_group(config: Config, name: str) -> None:
     """Remove a group that has no members."""
-    from ntrip.caster.accounts.edit import editing
+    from ntrip.accounts.edit import editing
     from transform.errors import SettingsError
 
     path = _accounts_path(config)
@@ -152,7 +152,7 @@ def remove_group(config: Config, name: str) -> None:
 
 
 def _change_user(path: Path, name: str, changes: dict[str, object]) -> None:
-    from ntrip.caster.accounts.edit import editing
+    from ntrip.accounts.edit import editing
 
     with editing(path) as draft:
         draft.require("user", name)
@@ -187,7 +187,7 @@ def _changes(
 def _accounts_path(config: Path) -> Path:
     from ntrip.settings.file import Settings
     from transform.errors import SettingsError
-    from transform.settings import check_settings, read_toml
+    from transform.settings.toml_file import check_settings, read_toml
 
     # The other tables may name secrets that only the service can read.
     section = check_settings({"accounts": read_toml(config).get("accounts")}, Settings, config).accounts
@@ -197,7 +197,7 @@ def _accounts_path(config: Path) -> Path:
 
 
 def _new_password_hash() -> str:
-    from ntrip.caster.accounts import hash_password
+    from ntrip.accounts import hash_password
     from transform.errors import TransformError
 
     if sys.stdin.isatty():

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from ntrip.caster.blueprint import Blueprint
 from ntrip.caster.caster import Caster
+from ntrip.caster.config import LoadedConfig
 from ntrip.cluster.peers import Peers
 
 Deliveries = dict[str, set[str]]
@@ -14,12 +14,12 @@ Deliveries = dict[str, set[str]]
 class Agreement:
     def __init__(self, caster: Caster) -> None:
         self._caster = caster
-        self._blueprint, self._ours = caster.blueprint, _deliveries(caster.blueprint)
+        self._blueprint, self._ours = caster.loaded, _deliveries(caster.loaded)
 
     @property
     def ours(self) -> Deliveries:
-        if self._blueprint is not self._caster.blueprint:
-            self._blueprint, self._ours = self._caster.blueprint, _deliveries(self._caster.blueprint)
+        if self._blueprint is not self._caster.loaded:
+            self._blueprint, self._ours = self._caster.loaded, _deliveries(self._caster.loaded)
         return self._ours
 
     def breaches(self, peers: Peers) -> Iterator[str]:
@@ -37,10 +37,10 @@ class Agreement:
                 )
 
 
-def _deliveries(blueprint: Blueprint) -> Deliveries:
+def _deliveries(loaded: LoadedConfig) -> Deliveries:
     found: Deliveries = {}
-    for name, recipes in blueprint.recipes.items():
-        texts = dict.fromkeys(text for one in recipes.values() for text in (one.summary(), one.models))
+    for name, corrections in loaded.corrections.items():
+        texts = dict.fromkeys(text for one in corrections.values() for text in (one.summary(), one.models))
         found.setdefault("; ".join(filter(None, texts)), set()).add(name)
     return found
 

@@ -12,7 +12,7 @@ from typing import Any, Self
 from pydantic import ValidationError
 
 from ntrip.caster.caster import Caster
-from ntrip.caster.chores import repeat
+from ntrip.caster.periodic import repeat
 from ntrip.caster.status import Status
 from ntrip.cluster.agreement import Agreement
 from ntrip.cluster.alarms import Alarms
@@ -61,7 +61,7 @@ class Cluster:
         self._head: dict[str, Any] = {"version": 1, "node": node, "instance": instance}
         self._topics = Topics(self._settings.prefix, node)
         will = self._topics.status, NodeStatus(**self._head, online=False).encode()
-        self._link = Link(self._settings, caster.blueprint.broker_context, instance, will)
+        self._link = Link(self._settings, caster.loaded.broker_context, instance, will)
         self._peers, self._alarms = Peers(node, instance), Alarms()
         self._backbone: Backbone | None = None
         if self._settings.cluster:
@@ -79,8 +79,8 @@ class Cluster:
             others = [f"{topics.root}status/+", *map(topics.cluster, ("data/+", "rovers", "order"))]
             subscriptions = dict.fromkeys(others, False) | {topics.cluster("beat"): True}
         link = partial(self._link.run, subscriptions, self._receive, self._greet)
-        chores = ((link, 1.0), (self._tend, _TEND_S), (self._list_rovers, _TEND_S))
-        self._tasks = [asyncio.create_task(repeat(*chore)) for chore in chores]
+        jobs = ((link, 1.0), (self._tend, _TEND_S), (self._list_rovers, _TEND_S))
+        self._tasks = [asyncio.create_task(repeat(*job)) for job in jobs]
         return self
 
     async def __aexit__(self, *_: object) -> None:

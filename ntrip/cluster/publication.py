@@ -5,23 +5,23 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from ntrip.caster.choice import choose, fitness
-from ntrip.caster.mountpoint import Mountpoint
+from ntrip.caster.mountpoints.failover import choose, fitness
+from ntrip.caster.mountpoints.mountpoint import Mountpoint
 from ntrip.correction.feed import Feed
-from ntrip.correction.recipient import Recipient
+from ntrip.correction.receiver import Receiver
 from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import make_gga
+from ntrip.recordings.records import Kind
 from ntrip.rtcm.epochs import OBSERVATIONS
 from ntrip.rtcm.framing import number_of
 from ntrip.rtcm.notices import text_frames
 from ntrip.rtcm.station import REFERENCE_POINTS
-from ntrip.sources.recording import Kind
 from ntrip.sources.stream import Stream
 
 _RETRY_S = 10.0
 
 
-class Publication(Recipient):
+class Publication(Receiver):
     """Like a rover that stands at `publish_at`, with a feed of its own."""
 
     def __init__(
@@ -40,7 +40,7 @@ class Publication(Recipient):
 
     def tend(self) -> None:
         settings, streams = self.mountpoint.settings, self.mountpoint.choices
-        if self._plugged and self not in self._plugged[1].recipients:
+        if self._plugged and self not in self._plugged[1].receivers:
             self._unplug()
         current = self._plugged[0] if self._plugged else None
         stream = choose(settings, streams, partial(fitness, settings), current)
@@ -94,7 +94,7 @@ class Publication(Recipient):
         return b"".join(text_frames(text, observed_s))
 
     def _plug(self, stream: Stream) -> None:
-        feed = make_feed(self.mountpoint.recipes[stream.name], stream.now)
+        feed = make_feed(self.mountpoint.corrections[stream.name], stream.now)
         self._plugged = stream, feed
         stream.attach(feed)
         stream.taps.append(self._watch)

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 
 from ntrip.cluster.messages import Packet, meaning_of
+from ntrip.correction.correction import Correction
 from ntrip.correction.feed import Feed
-from ntrip.correction.recipe import Recipe
 from ntrip.rtcm.epochs import EpochTracker, Message
 from ntrip.rtcm.framing import number_of
 from ntrip.rtcm.station import REFERENCE_POINTS
@@ -19,7 +19,7 @@ class SharedSource(Feed):
     """A feed of the stream, so it sees whole frames, a burst at a time, just as a plain mountpoint does."""
 
     def __init__(self, stream: Stream, node: str, instance: str, send: Callable[[bytes], None]) -> None:
-        super().__init__(Recipe(MountpointSettings(source=[stream.name])), stream.now)
+        super().__init__(Correction(MountpointSettings(source=[stream.name])), stream.now)
         self.stream = stream
         self.followed: Packet | None = None
         """The last packet taken, for as long as the stream is another node's."""

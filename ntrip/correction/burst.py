@@ -1,7 +1,7 @@
 """The frames that go out together, in one write a rover."""
 
-from ntrip.correction.allotment import Allotment
-from ntrip.correction.recipient import Recipient
+from ntrip.correction.receiver import Receiver
+from ntrip.correction.rover_state import RoverState
 from ntrip.rtcm.epochs import Message
 
 DESCRIBE_THE_OLD_FRAME = frozenset({*range(1021, 1028), 1300, 1301, 1302})
@@ -27,18 +27,18 @@ class Burst:
             self._harmless.append(frame)
 
     def add_own(self, key: int) -> None:
-        """A place for what each rover has under this key of its allotment."""
+        """A place for what each rover has under this key of its state."""
         self._own.append((len(self._frames), key))
         self._frames.append(b"")
 
-    def send(self, ready: dict[Recipient, Allotment], waiting: dict[Recipient, Allotment]) -> None:
+    def send(self, ready: dict[Receiver, RoverState], waiting: dict[Receiver, RoverState]) -> None:
         """Rovers that are `waiting` have no station coordinate yet."""
         frames, own = self._frames, self._own
         if frames:
-            for recipient, allotment in ready.items():
+            for receiver, state in ready.items():
                 for index, key in own:
-                    frames[index] = allotment.frames[key]
-                recipient.send(frames)
+                    frames[index] = state.frames[key]
+                receiver.send(frames)
         if self._harmless:
-            for recipient in waiting:
-                recipient.send(self._harmless)
+            for receiver in waiting:
+                receiver.send(self._harmless)

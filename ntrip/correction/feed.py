@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ntrip.correction.correction import Correction
 from ntrip.correction.filters import MessageFilter
-from ntrip.correction.recipe import Recipe
-from ntrip.correction.recipient import Moment, Recipient
+from ntrip.correction.receiver import Moment, Receiver
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.epochs import Message
 from ntrip.rtcm.notices import text_frames
@@ -24,31 +24,31 @@ class Serving(NamedTuple):
 
 
 class Feed:
-    def __init__(self, recipe: Recipe, clock: Callable[[], Moment]) -> None:
-        self.recipe = recipe
+    def __init__(self, correction: Correction, clock: Callable[[], Moment]) -> None:
+        self.correction = correction
         self.clock = clock
-        self.filter = MessageFilter(recipe.settings)
-        self.recipients: dict[Recipient, None] = {}
+        self.filter = MessageFilter(correction.settings)
+        self.receivers: dict[Receiver, None] = {}
         self.problem: str | None = None
         """Why the source's station cannot be served."""
         self._station_frame = b""
 
-    def join(self, recipient: Recipient) -> None:
-        self.recipients[recipient] = None
+    def join(self, receiver: Receiver) -> None:
+        self.receivers[receiver] = None
         if self._station_frame:
-            recipient.send([self._station_frame])
+            receiver.send([self._station_frame])
 
-    def leave(self, recipient: Recipient) -> None:
-        self.recipients.pop(recipient, None)
+    def leave(self, receiver: Receiver) -> None:
+        self.receivers.pop(receiver, None)
 
-    def dismiss(self, recipient: Recipient, reason: str) -> None:
+    def dismiss(self, receiver: Receiver, reason: str) -> None:
         """Tell a rover why it is let go."""
-        self.leave(recipient)
-        recipient.send(text_frames(reason, self.clock().observed_s))
-        recipient.dismiss(reason)
+        self.leave(receiver)
+        receiver.send(text_frames(reason, self.clock().observed_s))
+        receiver.dismiss(reason)
 
-    def locate(self, recipient: Recipient, gga: Gga) -> None:
-        recipient.gga = gga
+    def locate(self, receiver: Receiver, gga: Gga) -> None:
+        receiver.gga = gga
 
     @property
     def unsettled(self) -> int:
@@ -58,11 +58,11 @@ class Feed:
     def settle(self) -> None:
         """Act on a batch of new positions."""
 
-    def waits_for(self, recipient: Recipient) -> str | None:
+    def waits_for(self, receiver: Receiver) -> str | None:
         """In words, what keeps this rover from getting all of the mountpoint's data."""
         return None
 
-    def serving(self, recipient: Recipient) -> Serving | None:
+    def serving(self, receiver: Receiver) -> Serving | None:
         """None unless the rover has a rewritten coordinate."""
         return None
 
@@ -76,8 +76,8 @@ class Feed:
             self.relay(frames)
 
     def relay(self, blocks: list[bytes]) -> None:
-        for recipient in list(self.recipients):
-            recipient.send(blocks)
+        for receiver in list(self.receivers):
+            receiver.send(blocks)
 
     def restart(self) -> None:
         """The source has gone. It may come back as another station, so its last one counts no more."""

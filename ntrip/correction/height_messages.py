@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ntrip.correction.plan import Plan
 from ntrip.correction.projections import Projection
+from ntrip.correction.shift import StationShift
 from ntrip.correction.windows import Window, cut_windows
 from ntrip.rtcm import transformation as rtcm
 from ntrip.rtcm.notices import modified_julian_day, short_name
 from ntrip.settings.mountpoints import MountpointSettings
-from transform.coordinates import Ecef, Floats, Geodetic
-from transform.ellipsoid import GRS80, to_ecef, to_geodetic
+from transform.geodesy.coordinates import Ecef, Floats, Geodetic
+from transform.geodesy.ellipsoid import GRS80, to_ecef, to_geodetic
 
 _COMPANION_BITS = {1023: 0, 1025: 2, 1027: 4}
 _MAX_EXTENT_DEG = 9.0
@@ -24,17 +24,19 @@ _HEIGHT_FIELDS = [height for _, _, height in rtcm.NODES]
 
 
 class HeightMessages:
-    def __init__(self, plan: Plan, settings: MountpointSettings, projection: Projection | None) -> None:
-        self._plan = plan
+    def __init__(
+        self, shift: StationShift, settings: MountpointSettings, projection: Projection | None
+    ) -> None:
+        self._shift = shift
         self._ellipsoid = projection.ellipsoid if projection else GRS80
         self._shift_m = projection.shift_m if projection else (0.0, 0.0, 0.0)
         self._lattice_in_target = settings.residual_grid_in == "target" and any(self._shift_m)
-        heights = plan.heights
+        heights = shift.heights
         target = "+".join(part.name for part in (projection, heights) if part)
         if heights and heights.provisional:
             target += " provisional"
         # Receivers take a new identifier for a new transformation, so it follows from the names.
-        system = {"system_id": zlib.crc32(f"{plan.target.frame.name} {target}".encode()) % 255 + 1}
+        system = {"system_id": zlib.crc32(f"{shift.target.frame.name} {target}".encode()) % 255 + 1}
         self.numbers = [
             1021,
             *([1023] if heights else []),
@@ -75,9 +77,9 @@ class HeightMessages:
     def _surface_m(self, now: float, nodes: Geodetic) -> Floats:
         """What the receiver subtracts from its ellipsoidal height after the Helmert step."""
         if not any(self._shift_m):
-            return self._plan.separation_m(nodes, now)
+            return self._shift.separation_m(nodes, now)
         point = self._to_source(nodes) if self._lattice_in_target else nodes
-        return self._plan.separation_m(point, now) + self._to_target(point).height_m - point.height_m
+        return self._shift.separation_m(point, now) + self._to_target(point).height_m - point.height_m
 
     def _to_target(self, point: Geodetic) -> Geodetic:
         shifted = (axis + step for axis, step in zip(to_ecef(point), self._shift_m, strict=True))
@@ -88,14 +90,14 @@ class HeightMessages:
         return to_geodetic(Ecef(*(axis - step for axis, step in zip(axes, self._shift_m, strict=True))))
 
     def _quality(self, limits_m: tuple[float, ...]) -> int:
-        heights = self._plan.heights
+        heights = self._shift.heights
         if heights and heights.accuracy_m and heights.accuracy_m >= limits_m[-1]:
             return len(limits_m) + 1
         return rtcm.quality_class(heights.accuracy_m if heights else 0.0, limits_m)
 
     def _helmert(self, target: str, settings: MountpointSettings) -> dict[str, Any]:
         bits = [_COMPANION_BITS[number] for number in self.numbers[1:]]
-        heights, frame = self._plan.heights, self._plan.target.frame
+        heights, frame = self._shift.heights, self._shift.target.frame
         return {
             "source_name": short_name(frame.name),
             "target_name": short_name(target),

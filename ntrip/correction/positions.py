@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ntrip.correction.batches import for_each
-from ntrip.correction.plan import stated_point
-from ntrip.correction.recipe import Recipe
+from ntrip.correction.correction import Correction
+from ntrip.correction.shift import stated_point
 from ntrip.protocol.gga import Gga
-from transform.coordinates import Bounds, Ecef
-from transform.ellipsoid import to_geodetic
 from transform.epochs import LV95_EPOCH, format_epoch
 from transform.errors import TransformError
-from transform.heights import NAVIGATION
-from transform.kinematics import move
-from transform.swiss import to_lv95
+from transform.geodesy.coordinates import Bounds, Ecef
+from transform.geodesy.ellipsoid import to_geodetic
+from transform.heights.swiss import NAVIGATION
+from transform.kinematics.velocities import move
+from transform.swiss.projection import to_lv95
 
 _SWITZERLAND = Bounds(5.85, 45.75, 10.5, 47.85)
 
@@ -48,14 +48,14 @@ class Position(NamedTuple):
         return f"{place}, {height}, frame {self.frame}, epoch {format_epoch(self.epoch)}{caveat}"
 
 
-def positions(recipe: Recipe, ggas: Sequence[Gga], now: float) -> list[Position]:
+def positions(correction: Correction, ggas: Sequence[Gga], now: float) -> list[Position]:
     """In LV95 and national heights; abroad in the mountpoint's frame; failing that, as stated."""
     found: dict[int, Position] = {}
     swiss = [index for index, gga in enumerate(ggas) if _is_swiss(gga)]
-    for compute, wanted in ((_in_lv95, swiss), (_as_delivered, range(len(ggas)))) if recipe.plan else ():
+    for compute, wanted in ((_in_lv95, swiss), (_as_delivered, range(len(ggas)))) if correction.shift else ():
         left = [index for index in wanted if index not in found]
         try:
-            results = for_each([ggas[index] for index in left], partial(compute, recipe, now))
+            results = for_each([ggas[index] for index in left], partial(compute, correction, now))
         except TransformError:
             continue  # the source's frame has no tie to CHTRS95
         found.update(
@@ -74,23 +74,25 @@ def _as_stated(gga: Gga) -> Position:
     return Position(gga.lat_deg, gga.lon_deg, gga.height_m, heights=heights)
 
 
-def _in_lv95(recipe: Recipe, now: float, ggas: list[Gga]) -> list[Position]:
-    plan, frame, heights = recipe.plan, recipe.swiss_frame, recipe.report_heights
-    assert plan
+def _in_lv95(correction: Correction, now: float, ggas: list[Gga]) -> list[Position]:
+    shift, frame, heights = correction.shift, correction.swiss_frame, correction.report_heights
+    assert shift
     assert frame
-    rover = Ecef(*plan.locate(ggas, stated_point(ggas, plan.geoid or heights or NAVIGATION, now), now)[0])
+    rover = Ecef(*shift.locate(ggas, stated_point(ggas, shift.geoid or heights or NAVIGATION, now), now)[0])
     height_epoch = LV95_EPOCH
     if heights:
-        height_epoch = heights.reference_epoch or plan.target.height_epoch or now
-    fixed = move(rover, plan.source.frame, now, frame, LV95_EPOCH, plan.model, height_epoch)
+        height_epoch = heights.reference_epoch or shift.target.height_epoch or now
+    fixed = move(rover, shift.source.frame, now, frame, LV95_EPOCH, shift.model, height_epoch)
     lat_deg, lon_deg, height_m = to_geodetic(fixed)
     if heights:
-        epoch = heights.position_epoch or plan.target.epoch or now
-        own = to_geodetic(move(rover, plan.source.frame, now, heights.frame, epoch, plan.model, height_epoch))
+        epoch = heights.position_epoch or shift.target.epoch or now
+        own = to_geodetic(
+            move(rover, shift.source.frame, now, heights.frame, epoch, shift.model, height_epoch)
+        )
         height_m = own.height_m - heights.separation_m(own, height_epoch)
     east_m, north_m, _ = to_lv95(fixed)
     labels = (frame.name, LV95_EPOCH, heights.name if heights else "ellipsoidal", height_epoch)
-    provisional = plan.model.provisional or bool(heights and heights.provisional)
+    provisional = shift.model.provisional or bool(heights and heights.provisional)
     rows = np.array([lat_deg, lon_deg, height_m, east_m, north_m]).T.tolist()
     return [
         Position(lat, lon, None if gga.height_m is None else height, *labels, east, north, provisional)
@@ -98,20 +100,20 @@ def _in_lv95(recipe: Recipe, now: float, ggas: list[Gga]) -> list[Position]:
     ]
 
 
-def _as_delivered(recipe: Recipe, now: float, ggas: list[Gga]) -> list[Position]:
-    plan = recipe.plan
-    assert plan
-    rover_m, _ = plan.locate(ggas, stated_point(ggas, plan.geoid, now), now)
-    point = to_geodetic(plan.delivered(rover_m, now))
-    if plan.heights:
-        point = point._replace(height_m=point.height_m - plan.separation_m(point, now))
-    frame, epoch, height_epoch = plan.target
+def _as_delivered(correction: Correction, now: float, ggas: list[Gga]) -> list[Position]:
+    shift = correction.shift
+    assert shift
+    rover_m, _ = shift.locate(ggas, stated_point(ggas, shift.geoid, now), now)
+    point = to_geodetic(shift.delivered(rover_m, now))
+    if shift.heights:
+        point = point._replace(height_m=point.height_m - shift.separation_m(point, now))
+    frame, epoch, height_epoch = shift.target
     return [
         Position(
             *(lat, lon, None if gga.height_m is None else height, frame.name, epoch or now),
-            heights=plan.heights.name if plan.heights else _as_stated(gga).heights,
+            heights=shift.heights.name if shift.heights else _as_stated(gga).heights,
             height_epoch=height_epoch or now,
-            provisional=any(model.provisional for model in plan.models),
+            provisional=any(model.provisional for model in shift.models),
         )
         for gga, (lat, lon, height) in zip(ggas, np.array(point).T.tolist(), strict=True)
     ]

@@ -9,9 +9,9 @@ from pyproj.exceptions import CRSError
 from ntrip.rtcm import transformation as rtcm
 from ntrip.rtcm.fields import Layout
 from ntrip.rtcm.station import Vector
-from transform.ellipsoid import BESSEL, GRS80, Ellipsoid
 from transform.errors import TransformError
-from transform.swiss import CH1903_SHIFT_M
+from transform.geodesy.ellipsoid import BESSEL, GRS80, Ellipsoid
+from transform.swiss.projection import CH1903_SHIFT_M
 
 _ALIASES = {"LV95": "EPSG:2056", "MN95": "EPSG:2056", "UTM32": "EPSG:25832"}
 _TRANSVERSE_MERCATOR_METHOD = "9807"

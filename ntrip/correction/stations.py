@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ntrip.correction.plan import Plan
+from ntrip.correction.shift import StationShift
 from ntrip.rtcm.fields import FieldError
 from ntrip.rtcm.station import PHYSICAL_STATION, Station, Vector
 from transform.errors import TransformError
@@ -24,7 +24,7 @@ def minus(one: Vector, other: Vector) -> Vector:
 class CarriedStation:
     """A station message at the epoch `now`. Raises TransformError if it cannot be rewritten."""
 
-    def __init__(self, frame: bytes, plan: Plan, now: float) -> None:
+    def __init__(self, frame: bytes, shift: StationShift, now: float) -> None:
         try:
             self.station = Station(frame)
         except FieldError as error:
@@ -32,8 +32,8 @@ class CarriedStation:
         low_m, high_m = _EARTH_RADIUS_M
         if not low_m < math.hypot(*self.station.position_m) < high_m:
             raise TransformError(f"the coordinate in message {self.station.number} is not on the earth")
-        self._plan, self._now = plan, now
-        self.carry_m = plan.carry_m(self.station.position_m, now)
+        self._shift, self._now = shift, now
+        self.carry_m = shift.carry_m(self.station.position_m, now)
 
     @property
     def is_reference_point(self) -> bool:
@@ -43,11 +43,11 @@ class CarriedStation:
     def own_shift_m(self) -> Vector:
         """The shift for a rover at the station itself; raises TransformError outside the models."""
         position_m = np.array(plus(self.station.position_m, self.carry_m))[:, None]
-        x, y, z = self._plan.shift_m(position_m, self._now)[:, 0].tolist()
+        x, y, z = self._shift.shift_m(position_m, self._now)[:, 0].tolist()
         return x, y, z
 
     def at(self, now: float) -> "CarriedStation":
-        return CarriedStation(self.station.frame, self._plan, now)
+        return CarriedStation(self.station.frame, self._shift, now)
 
     def is_same_place(self, other: "CarriedStation") -> bool:
         return (self.station.id, self.station.position_m) == (other.station.id, other.station.position_m)

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 
-from ntrip.correction.allotment import HEIGHTS
 from ntrip.correction.burst import Burst, contradicts_our_frame
+from ntrip.correction.correction import Correction
 from ntrip.correction.feed import Feed, Serving
 from ntrip.correction.holdback import Holdback
-from ntrip.correction.recipe import Recipe
-from ntrip.correction.recipient import Moment, Recipient
-from ntrip.correction.roster import Roster
+from ntrip.correction.receiver import Moment, Receiver
+from ntrip.correction.rover_state import HEIGHTS
+from ntrip.correction.rovers import Rovers
 from ntrip.correction.stations import minus
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.epochs import Message
@@ -22,67 +22,71 @@ _PATIENCE_S = 3.0
 _NEWCOMER_S = 2.0
 
 
-def make_feed(recipe: Recipe, clock: Callable[[], Moment], is_live: bool = True) -> Feed:
+def make_feed(correction: Correction, clock: Callable[[], Moment], is_live: bool = True) -> Feed:
     """Unless the feed is live, no data goes stale and none is lost on the way."""
-    return TransformingFeed(recipe, clock, is_live) if recipe.settings.transforms else Feed(recipe, clock)
+    return (
+        TransformingFeed(correction, clock, is_live)
+        if correction.settings.transforms
+        else Feed(correction, clock)
+    )
 
 
 class TransformingFeed(Feed):
-    def __init__(self, recipe: Recipe, clock: Callable[[], Moment], is_live: bool) -> None:
-        super().__init__(recipe, clock)
+    def __init__(self, correction: Correction, clock: Callable[[], Moment], is_live: bool) -> None:
+        super().__init__(correction, clock)
         self._repeated_s = clock().steady_s
-        self._roster = Roster(recipe, clock, self.dismiss)
+        self._rovers = Rovers(correction, clock, self.dismiss)
         self._holdback = Holdback(_PATIENCE_S if is_live else math.inf)
         self._newcomer_s = _NEWCOMER_S if is_live else math.inf
         self._is_live = is_live
         self._burst = Burst()
         self._epoch_open = False
 
-    def join(self, recipient: Recipient) -> None:
+    def join(self, receiver: Receiver) -> None:
         self._follow_clock()
-        self.recipients[recipient] = None
+        self.receivers[receiver] = None
         if self.problem:
-            self.dismiss(recipient, self.problem)
+            self.dismiss(receiver, self.problem)
             return
-        self._roster.add(recipient)
-        if self.recipe.settings.height_method == "station" and not self._roster.usable_gga(recipient):
-            self._tell_wait(recipient)  # some clients leave if nothing comes within a second
+        self._rovers.add(receiver)
+        if self.correction.settings.height_method == "station" and not self._rovers.usable_gga(receiver):
+            self._tell_wait(receiver)  # some clients leave if nothing comes within a second
 
-    def leave(self, recipient: Recipient) -> None:
-        super().leave(recipient)
-        self._roster.remove(recipient)
-        recipient.allotment = None
+    def leave(self, receiver: Receiver) -> None:
+        super().leave(receiver)
+        self._rovers.remove(receiver)
+        receiver.state = None
 
-    def locate(self, recipient: Recipient, gga: Gga) -> None:
-        if not gga.has_height and (last := recipient.gga) and last.has_height:
+    def locate(self, receiver: Receiver, gga: Gga) -> None:
+        if not gga.has_height and (last := receiver.gga) and last.has_height:
             gga = gga._replace(altitude_m=last.altitude_m, separation_m=last.separation_m)
-        recipient.gga = gga
-        allotment = recipient.allotment
-        if allotment and not (allotment.region and allotment.region.holds(gga)):
-            self._roster.unsettled[recipient] = allotment
+        receiver.gga = gga
+        state = receiver.state
+        if state and not (state.region and state.region.holds(gga)):
+            self._rovers.unsettled[receiver] = state
 
     @property
     def unsettled(self) -> int:
-        return len(self._roster.unsettled)
+        return len(self._rovers.unsettled)
 
     def settle(self) -> None:
         self._follow_clock()
-        if self._roster.unsettled:
-            self._roster.settle(self._epoch_open)
+        if self._rovers.unsettled:
+            self._rovers.settle(self._epoch_open)
 
-    def waits_for(self, recipient: Recipient) -> str | None:
-        if self.recipe.settings.heights and not self._roster.usable_gga(recipient):
-            return "waiting for GGA with a height" if recipient.gga else "waiting for GGA"
-        return None if self._roster.has_station else "waiting for the source's station message"
+    def waits_for(self, receiver: Receiver) -> str | None:
+        if self.correction.settings.heights and not self._rovers.usable_gga(receiver):
+            return "waiting for GGA with a height" if receiver.gga else "waiting for GGA"
+        return None if self._rovers.has_station else "waiting for the source's station message"
 
-    def serving(self, recipient: Recipient) -> Serving | None:
-        roster = self._roster
-        allotment = roster.ready.get(recipient)
-        if not (allotment and roster.station):
+    def serving(self, receiver: Receiver) -> Serving | None:
+        rovers = self._rovers
+        state = rovers.ready.get(receiver)
+        if not (state and rovers.station):
             return None
-        source = roster.station.station
-        sent = Station(allotment.frames[source.number])
-        return Serving(sent.id, sent.position_m, minus(sent.position_m, source.position_m), roster.now)
+        source = rovers.station.station
+        sent = Station(state.frames[source.number])
+        return Serving(sent.id, sent.position_m, minus(sent.position_m, source.position_m), rovers.now)
 
     def process(self, messages: list[Message]) -> None:
         self.settle()
@@ -92,7 +96,7 @@ class TransformingFeed(Feed):
     def restart(self) -> None:
         super().restart()
         self._holdback.restart()
-        self._roster.lose_station()
+        self._rovers.lose_station()
         self._epoch_open, self.problem = False, None
 
     def finish(self) -> None:
@@ -120,58 +124,58 @@ class TransformingFeed(Feed):
 
     def _flush(self) -> None:
         burst, self._burst = self._burst, Burst()
-        burst.send(self._roster.ready, self._roster.waiting)
+        burst.send(self._rovers.ready, self._rovers.waiting)
 
     def _hand_over(self) -> None:
-        if self._roster.changing:
+        if self._rovers.changing:
             self._flush()
-            self._roster.hand_over_all()
+            self._rovers.hand_over_all()
 
     def _repeat_if_due(self, steady_s: float) -> None:
-        if self._roster.has_newcomers(steady_s - self._newcomer_s):
+        if self._rovers.has_newcomers(steady_s - self._newcomer_s):
             self._flush()
-            self._roster.repeat_for_newcomers(steady_s - self._newcomer_s)
-        if steady_s - self._repeated_s >= self.recipe.settings.repeat_s:
+            self._rovers.repeat_for_newcomers(steady_s - self._newcomer_s)
+        if steady_s - self._repeated_s >= self.correction.settings.repeat_s:
             self._repeated_s = steady_s
-            self._burst.add(self._roster.notices, needs_station=True)
+            self._burst.add(self._rovers.notices, needs_station=True)
             self._burst.add_own(HEIGHTS)
-            for recipient in self._roster.waiting:
-                self._tell_wait(recipient)
+            for receiver in self._rovers.waiting:
+                self._tell_wait(receiver)
             if self._is_live:
-                self._roster.remind_of_gga()
+                self._rovers.remind_of_gga()
 
-    def _tell_wait(self, recipient: Recipient) -> None:
-        if reason := self.waits_for(recipient):
-            recipient.send(text_frames(f"No observations yet: {reason}", self.clock().observed_s))
+    def _tell_wait(self, receiver: Receiver) -> None:
+        if reason := self.waits_for(receiver):
+            receiver.send(text_frames(f"No observations yet: {reason}", self.clock().observed_s))
 
     def _take_station(self, message: Message) -> None:
         if names_no_physical_station(message.frame):
             return
-        known = self._roster.stations.get(message.number)
-        if self._roster.has_station and known and known.station.frame == message.frame:
+        known = self._rovers.stations.get(message.number)
+        if self._rovers.has_station and known and known.station.frame == message.frame:
             self._burst.add_own(message.number)
             return
         self._flush()
-        if not self._roster.ready:
+        if not self._rovers.ready:
             self._repeated_s = self.clock().steady_s  # those who get their first coordinate get the rest too
         try:
-            self._roster.take_station(message.frame)
+            self._rovers.take_station(message.frame)
         except TransformError as error:
             self._fail(error)
         else:
-            self.problem = None if self._roster.has_station else self.problem
+            self.problem = None if self._rovers.has_station else self.problem
 
     def _follow_clock(self) -> None:
         """Every hour, and at once if the clock steps."""
         observed_s = self.clock().observed_s
-        if observed_s // _EPOCH_STEP_S != self._roster.observed_s // _EPOCH_STEP_S:
+        if observed_s // _EPOCH_STEP_S != self._rovers.observed_s // _EPOCH_STEP_S:
             try:
-                self._roster.advance(observed_s)
+                self._rovers.advance(observed_s)
             except TransformError as error:
                 self._fail(error)
 
     def _fail(self, error: TransformError) -> None:
         self.problem = f"The station coordinate cannot be transformed: {error}"
-        for recipient in list(self.recipients):
-            self.dismiss(recipient, self.problem)
-        self._roster = Roster(self.recipe, self.clock, self.dismiss)
+        for receiver in list(self.receivers):
+            self.dismiss(receiver, self.problem)
+        self._rovers = Rovers(self.correction, self.clock, self.dismiss)

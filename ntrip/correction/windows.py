@@ -9,8 +9,8 @@ import numpy as np
 from ntrip.correction.batches import for_each
 from ntrip.rtcm.station import Vector
 from ntrip.rtcm.transformation import MAX_RESIDUAL_M
-from transform.coordinates import Floats, Geodetic
 from transform.errors import OutsideAreaError
+from transform.geodesy.coordinates import Floats, Geodetic
 
 # 15" halves the official 30" grids, whose residuals would overflow; each finer lattice nests in the last.
 SPACINGS_ARCSEC = (15, 5, 1)

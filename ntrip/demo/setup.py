@@ -4,12 +4,12 @@ import socket
 from pathlib import Path
 from typing import Any
 
+from ntrip.recordings.playback import files_of, play
+from ntrip.recordings.records import Kind
 from ntrip.rtcm.framing import Framer, number_of
 from ntrip.rtcm.station import REFERENCE_POINTS
-from ntrip.sources.playback import files_of, play
-from ntrip.sources.recording import Kind
-from transform import store
 from transform.errors import TransformError
+from transform.grids import store
 
 SOURCE = "BASE"
 

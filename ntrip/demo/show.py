@@ -10,18 +10,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ntrip.caster.accounts import Account, Accounts, hash_password
-from ntrip.caster.blueprint import make_blueprint
+from ntrip.accounts import Account, Accounts, hash_password
+from ntrip.caster.config import make_config
 from ntrip.demo import setup
 from ntrip.demo.base import push_simulated_base
 from ntrip.demo.rover import PLACES, SimulatedRover
 from ntrip.demo.table import table
 from ntrip.protocol.client import Refused, StreamUrl
-from ntrip.service import Service, stop_on_signals
+from ntrip.service.running import Service, stop_on_signals
 from ntrip.settings.file import Settings
 from ntrip.sources.pull import SourceEnded
 from transform.errors import TransformError
-from transform.settings import check_settings
+from transform.settings.toml_file import check_settings
 
 _OPERATOR = "demo"
 
@@ -40,13 +40,13 @@ async def show(
         "sources": {setup.SOURCE: recording or simulated},
         "mountpoints": {name: own | place for name, own in setup.mountpoints(has_grids).items()},
     }
-    blueprint = make_blueprint(check_settings(tables, Settings, Path("demo")))
+    loaded = make_config(check_settings(tables, Settings, Path("demo")))
     accounts = Accounts([Account(_OPERATOR, hash_password(operator_password), operator=True)])
     stopping = stop_on_signals()
     ends_s = None if seconds is None else asyncio.get_running_loop().time() + seconds
-    async with Service(replace(blueprint, accounts=accounts), None) as service:
+    async with Service(replace(loaded, accounts=accounts), None) as service:
         address = service.caster.listeners.bound()[0]
-        rovers = [SimulatedRover(p, StreamUrl(*address, name)) for p in PLACES for name in blueprint.recipes]
+        rovers = [SimulatedRover(p, StreamUrl(*address, name)) for p in PLACES for name in loaded.corrections]
         peers = [rover.run() for rover in rovers]
         peers += [] if recording else [push_simulated_base(address, setup.SOURCE, base_password)]
         tasks = [asyncio.create_task(_until_disconnected(peer)) for peer in peers]
@@ -94,8 +94,8 @@ def _print_results(service: Service, rovers: list[SimulatedRover], geoid: str) -
         print("The rovers stand in Switzerland, however far from it that base is.")
     else:
         print("\nBase: SIMULATED at Zimmerwald, with no real observations.")
-    print(f"Rovers: simulated. Kinematic model: {caster.blueprint.catalog.model('swiss').label}.\n")
-    print(*table(rovers, stream.guard.station.position_m, caster.blueprint.catalog.heights(geoid)), sep="\n")
+    print(f"Rovers: simulated. Kinematic model: {caster.loaded.catalog.model('swiss').label}.\n")
+    print(*table(rovers, stream.guard.station.position_m, caster.loaded.catalog.heights(geoid)), sep="\n")
     if "LV95_CHVRF2030" in caster.mountpoints.current:
         print("CHVRF2030 is provisional: swisstopo has not published it yet.")
     else:

@@ -7,10 +7,10 @@ import numpy as np
 from ntrip.correction.stations import minus
 from ntrip.demo.rover import SimulatedRover
 from ntrip.rtcm.station import Vector
-from transform.coordinates import Ecef, Geodetic
-from transform.ellipsoid import ecef_to_enu
 from transform.epochs import LV95_EPOCH
-from transform.heights import HeightSystem
+from transform.geodesy.coordinates import Ecef, Geodetic
+from transform.geodesy.ellipsoid import ecef_to_enu
+from transform.heights.surfaces import HeightSystem
 
 _ROW = "{:13} {:18} {:14} {:>7} {:>7} {:>7} {:>10} {:>8}"
 

@@ -8,7 +8,8 @@ from urllib.parse import quote, unquote, urlsplit
 from ntrip.protocol.chunks import Dechunker
 from ntrip.protocol.gga import Gga
 from ntrip.protocol.reply import PRODUCT
-from ntrip.protocol.request import MAX_HEADER_BYTES, decode_text, parse_headers, printable
+from ntrip.protocol.request import MAX_HEADER_BYTES, decode_text, parse_headers
+from ntrip.protocol.text import printable
 
 _SCHEMES = {"ntrip": False, "http": False, "ntrips": True, "https": True}
 _HEADER_END = re.compile(rb"\n\r?\n")

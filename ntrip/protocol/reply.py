@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from http import HTTPStatus
 from importlib.metadata import version
 
-from ntrip.protocol.request import Request, printable
+from ntrip.protocol.request import Request
+from ntrip.protocol.text import printable
 
 PRODUCT = f"NTRIP epochcaster/{version('epochcaster')}"
 

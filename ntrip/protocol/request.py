@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from urllib.parse import unquote
 
+from ntrip.protocol.text import printable
+
 MAX_HEADER_BYTES = 16_384
 
 _METHOD = re.compile(rb"[A-Za-z_]{1,16}(?:[ \t]|\Z)")
@@ -88,12 +90,6 @@ def decode_text(raw: bytes) -> str:
         return raw.decode()
     except UnicodeDecodeError:
         return raw.decode("latin-1")
-
-
-def printable(text: str, limit: int = 200) -> str:
-    """A peer's text, safe on one line of a log, a header or a terminal."""
-    text = text[:limit]
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
 def _basic_login(authorization: str) -> tuple[str, str] | None:

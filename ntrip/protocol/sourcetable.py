@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from ntrip.protocol.request import printable
+from ntrip.protocol.text import printable
 
 Row = tuple[str, ...]
 

@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from ntrip.settings.values import Address, Addresses
-from transform.settings import ConfigPath, Section
+from transform.settings.toml_file import ConfigPath, Section
 
 
 class TlsSettings(Section):

@@ -19,9 +19,9 @@ from ntrip.settings.mqtt import MqttSettings
 from ntrip.settings.sources import PulledSettings, SerialSettings, SourceSettings, VrsSettings
 from ntrip.settings.values import Name
 from ntrip.settings.web import WebSettings
-from transform.definitions import Definitions
 from transform.errors import SettingsError, TransformError
-from transform.settings import BadKey, read_settings
+from transform.settings.definitions import Definitions
+from transform.settings.toml_file import BadKey, read_settings
 
 
 class Settings(Definitions):

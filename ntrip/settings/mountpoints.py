@@ -15,8 +15,8 @@ from pydantic import (
 
 from ntrip.settings.sources import Place
 from ntrip.settings.values import EpochSetting, MessageNumbers, as_list
-from transform.definitions import beside_the_file_or_stored
-from transform.settings import BadKey, ConfigPath, Section
+from transform.settings.definitions import beside_the_file_or_stored
+from transform.settings.toml_file import BadKey, ConfigPath, Section
 
 DEFAULT_MODEL = "swiss"
 

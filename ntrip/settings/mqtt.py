@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from ntrip.settings.values import Address, Secret, parse_address
-from transform.settings import BadKey, ConfigPath, Section
+from transform.settings.toml_file import BadKey, ConfigPath, Section
 
 
 class BrokerUrl(NamedTuple):

@@ -17,7 +17,7 @@ from pydantic import (
 from ntrip.protocol.client import StreamUrl
 from ntrip.settings.mqtt import BrokerSettings, Topic
 from ntrip.settings.values import EpochSetting, HostAndPort, Secret, as_list
-from transform.settings import BadKey, ConfigPath, Section
+from transform.settings.toml_file import BadKey, ConfigPath, Section
 
 
 def _url(text: Any) -> StreamUrl:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, SecretStr, ValidationInfo
 
-from transform.settings import beside_the_file
+from transform.settings.toml_file import beside_the_file
 
 OBSERVATION = "observation"
 NAME = re.compile(r"[A-Za-z0-9_.-]{1,100}")

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, IPvAnyNetwork
 
 from ntrip.settings.values import Address, HostAndPort, as_list
-from transform.settings import Section
+from transform.settings.toml_file import Section
 
 
 def _host_name(text: str) -> str:

@@ -5,16 +5,16 @@ import math
 
 import numpy as np
 
-from ntrip.correction.plan import year_of
+from ntrip.correction.shift import year_of
 from ntrip.rtcm.epochs import Message
 from ntrip.rtcm.fields import FieldError
 from ntrip.rtcm.notices import SERVICE_FRAME
 from ntrip.rtcm.station import REFERENCE_POINTS, Station
 from ntrip.settings.sources import SourceSettings, VrsSettings
-from transform.coordinates import Ecef
-from transform.ellipsoid import to_geodetic
 from transform.errors import TransformError
-from transform.frames import FRAMES
+from transform.geodesy.coordinates import Ecef
+from transform.geodesy.ellipsoid import to_geodetic
+from transform.geodesy.frames import FRAMES
 
 log = logging.getLogger(__name__)
 

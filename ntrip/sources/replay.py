@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
+from ntrip.recordings.playback import play
+from ntrip.recordings.records import Kind, Record
 from ntrip.settings.sources import ReplaySettings
-from ntrip.sources.playback import play
-from ntrip.sources.recording import Kind, Record
 from ntrip.sources.stream import Stream
 from transform.errors import TransformError
 

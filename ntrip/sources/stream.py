@@ -7,14 +7,14 @@ import time
 from collections.abc import Callable
 
 from ntrip.correction.feed import Feed
-from ntrip.correction.recipient import Moment
+from ntrip.correction.receiver import Moment
+from ntrip.recordings.playback import midnight_s
+from ntrip.recordings.records import Kind
 from ntrip.rtcm.epochs import EpochTracker, Message
 from ntrip.rtcm.framing import Framer
 from ntrip.settings.sources import SourceSettings, VrsSettings
 from ntrip.sources.clock import clock_problem
 from ntrip.sources.guard import StationGuard
-from ntrip.sources.playback import midnight_s
-from ntrip.sources.recording import Kind
 from ntrip.sources.traffic import Traffic
 
 log = logging.getLogger(__name__)
@@ -83,7 +83,7 @@ class Stream:
 
     def attach(self, feed: Feed) -> None:
         self.feeds.append(feed)
-        if self.station_message and not (feed.recipe.settings.transforms and self.unfit):
+        if self.station_message and not (feed.correction.settings.transforms and self.unfit):
             feed.process([self.station_message._replace(after_epoch=True, epoch_open=False)])
 
     def absorb(self, other: "Stream") -> None:
@@ -177,7 +177,7 @@ class Stream:
 
     def _relay(self, blocks: list[bytes]) -> None:
         for feed in list(self.feeds):
-            if not feed.recipe.settings.transforms:
+            if not feed.correction.settings.transforms:
                 feed.relay(blocks)
 
     def _send_gathered(self) -> None:
@@ -189,7 +189,7 @@ class Stream:
         self.station_message = self.guard.check(messages, self.now().observed_s) or self.station_message
         unfit = self.unfit
         for feed in list(self.feeds):
-            if unfit and feed.recipe.settings.transforms:
+            if unfit and feed.correction.settings.transforms:
                 feed.restart()
             else:
                 feed.process(messages)

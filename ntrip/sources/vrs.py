@@ -7,10 +7,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from ntrip.correction.allotment import Region
-from ntrip.correction.assessment import region_around
-from ntrip.correction.plan import year_of
-from ntrip.correction.recipe import Recipe
+from ntrip.correction.correction import Correction
+from ntrip.correction.placement import region_around
+from ntrip.correction.rover_state import Region
+from ntrip.correction.shift import year_of
 from ntrip.protocol.gga import Gga
 from ntrip.settings.sources import VrsSettings
 from ntrip.sources.stream import Stream
@@ -23,10 +23,10 @@ _OFFSET_LIFE_S = 3600
 
 class VrsSession:
     def __init__(
-        self, name: str, settings: VrsSettings, recipe: Recipe, context: ssl.SSLContext | None
+        self, name: str, settings: VrsSettings, correction: Correction, context: ssl.SSLContext | None
     ) -> None:
         self.stream = Stream(name, settings)
-        self._settings, self._recipe, self._context = settings, recipe, context
+        self._settings, self._correction, self._context = settings, correction, context
         self._gga: Gga | None = None
         self._has_news = asyncio.Event()
         self._first_gga_s: float | None = None
@@ -75,17 +75,17 @@ class VrsSession:
                 await asyncio.sleep(_GGA_PAUSE_S)
 
     def _for_upstream(self) -> Gga | None:
-        gga, plan = self._gga, self._recipe.plan
-        if not (gga and plan and self._recipe.settings.transforms):
+        gga, shift = self._gga, self._correction.shift
+        if not (gga and shift and self._correction.settings.transforms):
             return gga
         observed_s = self.stream.now().observed_s
         if not (
             self._region and self._region.holds(gga) and abs(observed_s - self._offset_s) < _OFFSET_LIFE_S
         ):
             try:
-                self._offset = plan.upstream_offset(gga, year_of(observed_s))
+                self._offset = shift.upstream_offset(gga, year_of(observed_s))
             except TransformError:
                 return None  # the feed tells the rover, and lets it go
-            self._region, self._offset_s = region_around(self._recipe, gga), observed_s
+            self._region, self._offset_s = region_around(self._correction, gga), observed_s
         north_deg, east_deg, up_m = self._offset
         return gga.at(gga.lat_deg + north_deg, gga.lon_deg + east_deg, (gga.height_m or 0) + up_m)

@@ -20,9 +20,9 @@ def add_health(app: web.Application, caster: Caster) -> None:
 
 def _not_ready(caster: Caster) -> str | None:
     """Sources do not count: a base could never push through a balancer that waits for its data."""
-    doorway = caster.doorway
+    connections = caster.connections
     if not (caster.listeners.bound() or caster.listeners.bound(tls=True)):
         return "the caster is not listening"
-    if len(doorway.connections) >= doorway.limits.connections:
-        return f"the caster is at its limit of {doorway.limits.connections} connections"
+    if len(connections.open) >= connections.limits.connections:
+        return f"the caster is at its limit of {connections.limits.connections} connections"
     return None

@@ -80,14 +80,14 @@ class _Metrics:
         rovers: Counter[str] = Counter()
         for mountpoint in caster.mountpoints.all():
             rovers[mountpoint.name] += len(mountpoint.rovers)
-        refusals = {str(status): count for status, count in caster.doorway.refusals.items()}
+        refusals = {str(status): count for status, count in caster.connections.refusals.items()}
         yield _labelled("build_info", "Always 1", "version", {self._version: 1})
         yield _labelled("rovers", "Connected rovers", "mountpoint", rovers)
         yield _labelled("refusals_total", "Refused NTRIP requests", "status", refusals)
         yield _single("sessions_total", "Rovers admitted", caster.sessions.begun)
         yield _single("sent_bytes_total", "Bytes written to rovers", caster.sessions.bytes_sent)
-        yield _single("connections", "Open NTRIP connections", len(caster.doorway.connections))
-        yield _single("connections_limit", "NTRIP connections allowed", caster.doorway.limits.connections)
+        yield _single("connections", "Open NTRIP connections", len(caster.connections.open))
+        yield _single("connections_limit", "NTRIP connections allowed", caster.connections.limits.connections)
         yield _single(
             "recording_failing", "1 while recordings cannot be written", bool(caster.archive.problem)
         )

@@ -9,7 +9,7 @@ from typing import Self
 from aiohttp import web
 
 from ntrip.caster.caster import Caster
-from ntrip.caster.listeners import bind
+from ntrip.caster.listening.listeners import bind
 from ntrip.cluster.node import Cluster
 from ntrip.settings.values import Address
 from ntrip.sources.pull import cause_of

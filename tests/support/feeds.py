@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ntrip.correction.recipe import make_recipe
-from ntrip.correction.recipient import Moment, Recipient
+from ntrip.correction.correction import load_correction
+from ntrip.correction.receiver import Moment, Receiver
 from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import GgaReader
 from ntrip.rtcm.epochs import EpochTracker
@@ -15,8 +15,8 @@ from ntrip.rtcm.framing import Framer
 from ntrip.settings.file import Settings
 from tests.support import rtcm
 from transform.catalog import Catalog
-from transform.geotiff import write_velocity_grid
-from transform.settings import check_settings
+from transform.grids.geotiff import write_velocity_grid
+from transform.settings.toml_file import check_settings
 
 YEAR = 2026.0
 
@@ -43,7 +43,7 @@ def enu(lat, lon):
     return np.array([east, np.cross(up, east), up])
 
 
-class Listener(Recipient):
+class Listener(Receiver):
     def __init__(self, bench):
         super().__init__()
         self.bench = bench
@@ -83,8 +83,8 @@ class Bench:
         text += f'[mountpoints.M]\nsource = "S"\n{mountpoint}\n{more}'
         settings = check_settings(tomllib.loads(text), Settings, Path("caster.toml"))
         self.steady_s, self.observed_s = 0.0, unix_s(year)
-        self.recipe = make_recipe(settings, "M", "S", Catalog(settings))
-        self.feed = make_feed(self.recipe, lambda: Moment(self.steady_s, self.observed_s))
+        self.correction = load_correction(settings, "M", "S", Catalog(settings))
+        self.feed = make_feed(self.correction, lambda: Moment(self.steady_s, self.observed_s))
         self.framer, self._tracker = Framer(), EpochTracker()
 
     def rover(self, *place, **options):

@@ -7,8 +7,8 @@ import re
 import time
 from contextlib import asynccontextmanager, suppress
 
-from ntrip.caster.blueprint import load_blueprint
-from ntrip.service import Service
+from ntrip.caster.config import load_config
+from ntrip.service.running import Service
 from tests.support import rtcm
 from tests.support.command import EPOCHCASTER
 
@@ -154,7 +154,7 @@ def write_config(folder, text, name="caster.toml"):
 async def running(folder, text=SWISS, name="caster.toml"):
     """In this process. Gives a Door, which also has `service`, `caster` and `config`."""
     config = write_config(folder, text, name)
-    async with Service(load_blueprint(config), config) as service:
+    async with Service(load_config(config), config) as service:
         door = Door(service.caster.listeners.bound()[0].port)
         door.service, door.caster, door.config = service, service.caster, config
         try:

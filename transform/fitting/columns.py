@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from transform import plausible
-from transform.coordinates import Floats, Mask
-from transform.ellipsoid import to_geodetic
 from transform.epochs import parse_epoch
 from transform.errors import OutsideAreaError, TransformError
-from transform.files import write_atomically
-from transform.swiss import from_lv95
-from transform.tables import Table
-from transform.tables.cells import bracketed, name_key, parse_angle, parse_number
-from transform.tables.point_columns import NAMES
-from transform.tables.writing import csv_text
+from transform.files.points.columns import NAMES
+from transform.files.tables import Table
+from transform.files.tables.cells import bracketed, name_key, parse_angle, parse_number
+from transform.files.tables.writing import csv_text
+from transform.geodesy.coordinates import Floats, Mask
+from transform.geodesy.ellipsoid import to_geodetic
+from transform.grids.disk import write_atomically
+from transform.swiss import plausible
+from transform.swiss.projection import from_lv95
 
 NAME = ("station", "name", "point", "benchmark", "id", "nr", "punkt")
 EPOCH = ("epoch", "date", "year", "epoche", "datum", "jahr")

@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, stdtrit
 
-from transform.coordinates import Floats
+from transform.geodesy.coordinates import Floats
 
 EARTH_RADIUS_M = 6_371_000.0
 _SAMPLE = 800  # the estimate costs the cube of this

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from transform.coordinates import Bounds, Floats, degrees_east_of
 from transform.errors import TransformError
+from transform.geodesy.coordinates import Bounds, Floats, degrees_east_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

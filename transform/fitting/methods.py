@@ -18,10 +18,10 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
-from transform.coordinates import Floats
 from transform.errors import TransformError
 from transform.fitting.covariance import Covariance, estimate_covariance, on_sphere_m
 from transform.fitting.triangles import Triangulation
+from transform.geodesy.coordinates import Floats
 
 MIN_POINTS = 3
 MAX_POINTS = 4000  # several square matrices of this size are held at once

@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.special import ndtr, stdtrit
 
-from transform.coordinates import Floats, Mask
 from transform.fitting.covariance import Covariance, on_sphere_m
 from transform.fitting.methods import METHODS, Collocation, Field
+from transform.geodesy.coordinates import Floats, Mask
 
 _FEWEST_TO_JUDGE = 8  # a covariance and a constant are five unknowns
 

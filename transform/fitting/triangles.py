@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import Delaunay, QhullError
 
-from transform.coordinates import Floats
+from transform.geodesy.coordinates import Floats
 
 
 class Triangulation:

@@ -9,8 +9,8 @@ import typer
 from ntrip.cli.model.options import AREA, check_output, parse_area
 
 if TYPE_CHECKING:
-    from transform.fitting.difference import Difference
-    from transform.kinematics import KinematicModel
+    from transform.fitting.velocities.difference import Difference
+    from transform.kinematics.velocities import KinematicModel
 
 _LIMITS_MM = (1, 3, 10, 30)
 
@@ -34,9 +34,9 @@ def diff(
 ) -> None:
     """How far official heights and positions would move, and where, if NEW replaced OLD."""
     from transform.epochs import decimal_year, format_epoch, parse_epoch
-    from transform.files import write_atomically
-    from transform.fitting.difference import compare_models
     from transform.fitting.maps import field_map
+    from transform.fitting.velocities.difference import compare_models
+    from transform.grids.disk import write_atomically
 
     if output:
         check_output(output, (".png", ".csv"), [Path(old), Path(new)])
@@ -62,10 +62,10 @@ def diff(
 
 def _open(name: str, frame: str | None) -> "KinematicModel":
     from transform.catalog import Catalog
-    from transform.deformation import load_deformation_model
     from transform.errors import TransformError
-    from transform.geotiff import read_grid
-    from transform.kinematics import VelocityGrid
+    from transform.grids.geotiff import read_grid
+    from transform.kinematics.deformation import load_deformation_model
+    from transform.kinematics.velocities import VelocityGrid
 
     catalog, path = Catalog(), Path(name)
     if not path.suffix:
@@ -82,10 +82,10 @@ def _open(name: str, frame: str | None) -> "KinematicModel":
 def _figures(difference: "Difference") -> list[str]:
     import numpy as np
 
-    from transform.coordinates import Geodetic
-    from transform.ellipsoid import to_ecef
     from transform.fitting.sites import rms
-    from transform.swiss import SURROUNDINGS, to_lv95
+    from transform.geodesy.coordinates import Geodetic
+    from transform.geodesy.ellipsoid import to_ecef
+    from transform.swiss.projection import SURROUNDINGS, to_lv95
 
     known = np.isfinite(difference.shifts_mm[2])
     lat_deg, lon_deg = difference.lat_deg[known], difference.lon_deg[known]

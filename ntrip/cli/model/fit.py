@@ -10,7 +10,7 @@ import typer
 from ntrip.cli.model.options import AREA, check_output, figures, parse_area
 
 if TYPE_CHECKING:
-    from transform.fitting.stations import Stations
+    from transform.fitting.velocities.stations import Stations
 
 Option = typer.Option
 
@@ -50,12 +50,12 @@ def fit(
     final: Annotated[bool, Option("--final", help="Do not call the model provisional.")] = False,
 ) -> None:
     """Fit a velocity grid, with its uncertainty, to station velocities."""
-    from transform.fitting.exclusions import read_polygons
     from transform.fitting.methods import METHODS
-    from transform.fitting.recipe import Recipe, file_sha256, fit_velocities
-    from transform.fitting.station_files import read_stations
-    from transform.fitting.summary import describe_fit
-    from transform.geotiff import read_grid
+    from transform.fitting.velocities.exclusions import read_polygons
+    from transform.fitting.velocities.fit import FitSettings, file_sha256, fit_velocities
+    from transform.fitting.velocities.station_files import read_stations
+    from transform.fitting.velocities.summary import describe_fit
+    from transform.grids.geotiff import read_grid
 
     exclude = exclude or []
     check_output(output, (".tif", ".tiff"), [file, *exclude])
@@ -77,7 +77,7 @@ def fit(
             notes.append(f"Excluded in {polygon.name}: {', '.join(inside.names)}")
     if exclude and not excluded:
         notes.append("No station lies in an exclusion polygon. Are their corners longitude first?")
-    recipe = Recipe(
+    settings = FitSettings(
         frame=frame,
         to_frame=to_frame,
         method=method,
@@ -86,7 +86,7 @@ def fit(
         datum=_datum(stations, fix, no_net_translation),
         excluded=excluded,
     )
-    result = fit_velocities(stations, recipe, bounds, step)
+    result = fit_velocities(stations, settings, bounds, step)
 
     name = name or output.stem
     options = [

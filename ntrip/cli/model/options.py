@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import typer
 
 if TYPE_CHECKING:
-    from transform.coordinates import Bounds
+    from transform.geodesy.coordinates import Bounds
 
 AREA = "WEST,SOUTH,EAST,NORTH"
 
@@ -23,7 +23,7 @@ def figures(text: str) -> list[float]:
 
 
 def parse_area(text: str | None) -> "Bounds | None":
-    from transform.coordinates import Bounds
+    from transform.geodesy.coordinates import Bounds
 
     if text is None:
         return None

@@ -22,12 +22,12 @@ def report(
     """Write an HTML page with maps of a model, its uncertainty, its residuals and leave-one-out errors."""
     from transform.catalog import Catalog
     from transform.errors import TransformError
-    from transform.files import write_atomically
-    from transform.fitting.recipe import file_sha256, recipe_of
-    from transform.fitting.report import report_html
-    from transform.fitting.station_files import read_stations
-    from transform.geotiff import read_grid
-    from transform.kinematics import VelocityGrid
+    from transform.fitting.velocities.fit import file_sha256, settings_of
+    from transform.fitting.velocities.report import report_html
+    from transform.fitting.velocities.station_files import read_stations
+    from transform.grids.disk import write_atomically
+    from transform.grids.geotiff import read_grid
+    from transform.kinematics.velocities import VelocityGrid
 
     path, bounds = Path(model), parse_area(area)
     check_output(output, (".html", ".htm"), [path, stations])
@@ -41,11 +41,11 @@ def report(
         built_in = Catalog().model(model)
         assert isinstance(built_in, VelocityGrid)
         grid = built_in.grid
-    measured, recipe = None, None
+    measured, settings = None, None
     if stations:
         measured = read_stations(stations)
         if frame is None and file_sha256(stations) != grid.metadata.get("input_sha256"):
             raise TransformError(f"{stations}: the model was not fitted to this file; give its --frame")
-        recipe = recipe_of(grid, frame)
-    write_atomically(output, report_html(grid, bounds, measured, recipe).encode())
+        settings = settings_of(grid, frame)
+    write_atomically(output, report_html(grid, bounds, measured, settings).encode())
     print(f"Wrote {output}")

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from ntrip.cli.model.options import AREA, check_output, parse_area
 
 if TYPE_CHECKING:
-    from transform.heights import HeightSystem
+    from transform.heights.surfaces import HeightSystem
     from transform.transformer import Transformer
 
 
@@ -52,11 +52,11 @@ def surface(
 
     from transform.epochs import parse_epoch
     from transform.fitting.methods import METHODS
-    from transform.fitting.recipe import file_sha256
-    from transform.fitting.surface import fit_surface
-    from transform.fitting.surface_points import read_points
-    from transform.fitting.surface_results import describe, write_residuals
-    from transform.geotiff import read_grid
+    from transform.fitting.surfaces.fit import fit_surface
+    from transform.fitting.surfaces.points import read_points
+    from transform.fitting.surfaces.results import describe, write_residuals
+    from transform.fitting.velocities.fit import file_sha256
+    from transform.grids.geotiff import read_grid
 
     check_output(output, (".tif", ".tiff"), [file, check])
     if residuals:
@@ -95,7 +95,7 @@ def _to_base(
     source: str, base: str, model: str | None, grids: str, config: Path | None
 ) -> tuple["Transformer", "HeightSystem"]:
     from transform.catalog import Catalog
-    from transform.heights import Grids
+    from transform.heights.surfaces import Grids
     from transform.systems import find_system
     from transform.transformer import Transformer
 

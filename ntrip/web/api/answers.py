@@ -26,8 +26,8 @@ from ntrip.web.api.schema import (
 )
 from ntrip.web.api.uploads import basis, transform_file, unpack_form
 from transform.catalog import Catalog
+from transform.files.points.batch import Job, Results, model_text
 from transform.systems import system_names
-from transform.tables.batch import Job, Results, model_text
 
 Query = list[tuple[str, str]]
 R = TypeVar("R", bound=Request)

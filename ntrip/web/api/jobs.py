@@ -4,12 +4,12 @@ import re
 
 from ntrip.web.api.schema import Error, Options
 from transform.catalog import Catalog
-from transform.definitions import FRENCH_HEIGHTS
 from transform.errors import MissingGridError, TransformError
-from transform.frames import check_link
+from transform.files.points.batch import Job
+from transform.files.tables.cells import quoted
+from transform.geodesy.frames import check_link
+from transform.settings.definitions import FRENCH_HEIGHTS
 from transform.systems import System, find_system, split_name
-from transform.tables.batch import Job
-from transform.tables.cells import quoted
 from transform.transformer import Transformer
 
 

@@ -5,7 +5,7 @@ import pickle
 import struct
 from typing import NamedTuple
 
-from transform.definitions import Definitions
+from transform.settings.definitions import Definitions
 
 SIZES = struct.Struct("!II")
 JSON = "application/json"

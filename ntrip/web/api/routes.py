@@ -10,9 +10,9 @@ from pathlib import Path
 from aiohttp import web
 
 from ntrip.web.api import limits
-from ntrip.web.api.lane import PIECE_BYTES, Lane
 from ntrip.web.api.messages import JSON, WORKBOOK, Outcome, Task, error_body
-from transform.definitions import Definitions
+from ntrip.web.api.worker_queue import PIECE_BYTES, WorkerQueue
+from transform.settings.definitions import Definitions
 
 log = logging.getLogger(__name__)
 
@@ -56,22 +56,22 @@ class _Service:
         self._current: Definitions | None = None
         self._generation = 0
         # Two, so that a single point never waits behind someone's file.
-        self.points = Lane(limits.POINTS_AT_ONCE)
-        self.batches = Lane(limits.BATCHES_AT_ONCE)
+        self.points = WorkerQueue(limits.POINTS_AT_ONCE)
+        self.batches = WorkerQueue(limits.BATCHES_AT_ONCE)
 
     async def close(self, _: web.Application) -> None:
         await asyncio.gather(self.points.close(), self.batches.close())
 
-    async def handle(self, lane: Lane, operation: str, request: web.Request) -> web.StreamResponse:
-        if not lane.free_places:
+    async def handle(self, queue: WorkerQueue, operation: str, request: web.Request) -> web.StreamResponse:
+        if not queue.free_places:
             return _refusal(503, None, "the service is busy; try again in a few seconds")
-        lane.free_places -= 1
+        queue.free_places -= 1
         try:
             body = await _read(request) if request.method == "POST" else []
             if isinstance(body, web.Response):
                 return body
             try:
-                outcome, answer = await lane.run(self._task(operation, request), body)
+                outcome, answer = await queue.run(self._task(operation, request), body)
             except (OSError, EOFError) as error:
                 log.warning("web service: a request got no answer from its worker: %r", error)
                 return _refusal(503, None, "the request was not finished; try again, with fewer points")
@@ -79,7 +79,7 @@ class _Service:
                 log.warning("web service: %s", outcome.log)
             return await _send(request, outcome, answer)
         finally:
-            lane.free_places += 1
+            queue.free_places += 1
 
     def _task(self, operation: str, request: web.Request) -> Task:
         if (definitions := self._definitions()) is not self._current:

@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from ntrip.web.api import limits
 from transform.epochs import FIRST_YEAR, LAST_YEAR, parse_epoch
-from transform.heights import Grids
+from transform.heights.surfaces import Grids
 
 _EPOCH_SCHEMA = {
     "anyOf": [

@@ -10,12 +10,12 @@ from ntrip.web.api import limits
 from ntrip.web.api.jobs import check_epochs, refusal
 from ntrip.web.api.schema import Basis, Error, FileAnswer, FileQuery
 from transform.errors import TransformError
-from transform.tables.batch import Job, Model
-from transform.tables.point_columns import ColumnsError, parse_columns
-from transform.tables.point_file import PointFile
-from transform.tables.point_output import PointOutput
-from transform.tables.text import TableError, in_memory
-from transform.tables.writing import Rows, csv_writer, workbook_writer
+from transform.files.points.batch import Job, Model
+from transform.files.points.columns import ColumnsError, parse_columns
+from transform.files.points.output import PointOutput
+from transform.files.points.reading import PointFile
+from transform.files.tables.text import TableError, in_memory
+from transform.files.tables.writing import Rows, csv_writer, workbook_writer
 
 _NAME = "file"
 

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from ntrip.caster.accounts import Account, Gate, LoginRefused
+from ntrip.accounts import Account, Gate, LoginRefused
 from ntrip.settings.web import WebSettings
 
 IDLE_S = 12 * 3600

@@ -11,25 +11,25 @@ from typing import Annotated, Any
 from aiohttp import web
 from pydantic import BaseModel, Field, FiniteFloat, PositiveInt, ValidationError
 
-from ntrip.caster.accounts import LoginRefused
+from ntrip.accounts import LoginRefused
 from ntrip.caster.caster import Caster
 from ntrip.cluster.node import Cluster
-from ntrip.correction.plan import year_of
+from ntrip.correction.shift import year_of
 from ntrip.settings.web import WebSettings
 from ntrip.web.operator.access import Logins, client_address, foreign, token_of
-from ntrip.web.operator.census import Census, details
 from ntrip.web.operator.files import TILE_URL, add_files
 from ntrip.web.operator.overview import overview
+from ntrip.web.operator.rover_list import RoverList, details
 from ntrip.web.operator.uplift import models_in_use, uplift_field
-from transform.coordinates import Bounds
+from transform.geodesy.coordinates import Bounds
 
 log = logging.getLogger(__name__)
 
 Reload = Callable[[], Awaitable[str | None]]
 Answer = dict[str, Any]
 
-_CENSUS_S_PER_ROVER = 0.0004
-"""A census is shared for this long, so that its share of the time stays the same as the service grows."""
+_LIST_S_PER_ROVER = 0.0004
+"""A list is shared for this long, so that its share of the time stays the same as the service grows."""
 _LOGIN_BYTES = 4096
 _LOGIN_S = 10
 
@@ -77,7 +77,7 @@ class _Desk:
     ) -> None:
         self._settings, self._caster, self._reload, self._cluster = settings, caster, reload, cluster
         self._logins = Logins(caster.gate)
-        self._census: Census | None = None
+        self._rover_list: RoverList | None = None
         self._counting = asyncio.Lock()
 
     async def handle(
@@ -116,21 +116,25 @@ class _Desk:
         except ValidationError as error:
             fault = error.errors()[0]
             raise _Refusal(400, f"{fault['loc'][0]}: {fault['msg']}") from None
-        census = await self._recent_census()
+        rover_list = await self._recent_rover_list()
         view = Bounds(asked.west, asked.south, asked.east, asked.north)
-        chosen = await details([census.by_id[asked.rover]] if asked.rover in census.by_id else [])
+        chosen = await details([rover_list.by_id[asked.rover]] if asked.rover in rover_list.by_id else [])
         return overview(self._caster, self._cluster) | {
             "operator": self._operator(request),
             "now_s": time.time(),
-            "models": list(models_in_use(self._caster.blueprint)),
+            "models": list(models_in_use(self._caster.loaded)),
             "tiles": TILE_URL if self._settings.swisstopo_tiles else None,
-            "counts": {"rovers": len(census.entries), "fixed": census.fixed, "waiting": census.waiting},
-            "rovers": await census.search(asked.search, asked.page, view),
+            "counts": {
+                "rovers": len(rover_list.entries),
+                "fixed": rover_list.fixed,
+                "waiting": rover_list.waiting,
+            },
+            "rovers": await rover_list.search(asked.search, asked.page, view),
             "rover": chosen[0] if chosen else None,
         }
 
     async def uplift(self, request: web.Request) -> Answer:
-        if not (model := models_in_use(self._caster.blueprint).get(request.match_info["model"])):
+        if not (model := models_in_use(self._caster.loaded).get(request.match_info["model"])):
             raise _Refusal(404, "no mountpoint uses this model")
         return await asyncio.to_thread(uplift_field, model, year_of(time.time()))
 
@@ -139,12 +143,12 @@ class _Desk:
         if rover := self._caster.sessions.rovers.get(rover_id):
             rover.expel("Disconnected by the operator")
         else:
-            entry = (await self._recent_census()).by_id.get(rover_id)
+            entry = (await self._recent_rover_list()).by_id.get(rover_id)
             if not (entry and self._cluster and entry.node in self._cluster.others()):
                 raise _Refusal(404, "this rover has left already")
             if not await self._cluster.disconnect(entry.node, rover_id):
                 raise _Refusal(502, f"node {entry.node} did not disconnect the rover, which may have left")
-        self._census = None
+        self._rover_list = None
         log.info("operator %s disconnected rover %s", self._operator(request), rover_id)
         return {}
 
@@ -159,23 +163,25 @@ class _Desk:
             raise _Refusal(401, "log in as an operator")
         return name
 
-    async def _recent_census(self) -> Census:
+    async def _recent_rover_list(self) -> RoverList:
         async with self._counting:
-            census = self._census
-            if not census:
-                census = Census()
+            rover_list = self._rover_list
+            if not rover_list:
+                rover_list = RoverList()
                 others = self._cluster.others() if self._cluster else {}
-                await census.take(
+                await rover_list.take(
                     self._caster.settings.caster.node,
                     list(self._caster.sessions.rovers.values()),
                     {node: snapshot["rovers"] for node, snapshot in others.items()},
                 )
-                self._census = census
-                asyncio.get_running_loop().call_later(_CENSUS_S_PER_ROVER * len(census.entries), self._forget)
-            return census
+                self._rover_list = rover_list
+                asyncio.get_running_loop().call_later(
+                    _LIST_S_PER_ROVER * len(rover_list.entries), self._forget
+                )
+            return rover_list
 
     def _forget(self) -> None:
-        self._census = None
+        self._rover_list = None
 
 
 async def _credentials(request: web.Request) -> _Credentials:

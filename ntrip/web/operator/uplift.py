@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ntrip.caster.blueprint import Blueprint
-from transform.coordinates import Floats
+from ntrip.caster.config import LoadedConfig
 from transform.errors import OutsideAreaError
-from transform.kinematics import KinematicModel
+from transform.geodesy.coordinates import Floats
+from transform.kinematics.velocities import KinematicModel
 
 _CELLS = 140
 _LAST_LATITUDE_DEG = 85
 
 
-def models_in_use(blueprint: Blueprint) -> dict[str, KinematicModel]:
+def models_in_use(loaded: LoadedConfig) -> dict[str, KinematicModel]:
     """By hash: those that move coordinates, or else those that rovers' positions are reported with."""
-    recipes = [recipe for own in blueprint.recipes.values() for recipe in own.values()]
-    moving = [recipe for recipe in recipes if recipe.needs_gga]
-    return {recipe.plan.model.sha256: recipe.plan.model for recipe in moving or recipes if recipe.plan}
+    corrections = [correction for own in loaded.corrections.values() for correction in own.values()]
+    moving = [correction for correction in corrections if correction.needs_gga]
+    return {one.shift.model.sha256: one.shift.model for one in moving or corrections if one.shift}
 
 
 def uplift_field(model: KinematicModel, now: float) -> dict[str, Any]:

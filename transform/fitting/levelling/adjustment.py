@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from transform.coordinates import Floats, Mask
 from transform.errors import TransformError
 from transform.fitting.levelling.equations import Solution, solve
 from transform.fitting.levelling.network import Benchmarks, Network
+from transform.geodesy.coordinates import Floats, Mask
 from transform.gravity import geopotential_gpu, normal_height_m
 
 MAX_HEIGHT_SIGMA_MM = 50.0

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array, csr_array, vstack
 
-from transform.coordinates import Floats
 from transform.fitting.levelling.inverse import Factor
 from transform.fitting.levelling.network import Indices, Network
+from transform.geodesy.coordinates import Floats
 
 TIE_OVER_LIMIT = 20
 

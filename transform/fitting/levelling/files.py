@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from transform import plausible
-from transform.coordinates import Floats
 from transform.errors import TransformError
+from transform.files.tables import Table, read_table
 from transform.fitting import columns
 from transform.fitting.columns import metres_per_unit, optional_numbers, refuse, with_units
 from transform.fitting.covariance import on_sphere_m
 from transform.fitting.levelling.network import Benchmarks, Indices, Network, Sections
-from transform.tables import Table, read_table
+from transform.geodesy.coordinates import Floats
+from transform.swiss import plausible
 
 _GRAVITY = ("gravity", "g", "gravity_mgal", "g_mgal", "gravity_ms2", "g_ms2", "schwere", "pesanteur")
 _BENCHMARK_COLUMNS = {

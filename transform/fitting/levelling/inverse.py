@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import coo_array, csc_array
 from scipy.sparse.linalg import splu
 
-from transform.coordinates import Floats
 from transform.fitting.levelling.network import Indices
+from transform.geodesy.coordinates import Floats
 
 
 class Factor:

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from transform.coordinates import Floats
 from transform.fitting.levelling.network import Network
+from transform.geodesy.coordinates import Floats
 
 _ONE_CAMPAIGN_YEARS = 0.5
 

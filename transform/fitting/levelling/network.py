@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from transform.coordinates import Floats, Mask
+from transform.geodesy.coordinates import Floats, Mask
 
 Indices = NDArray[np.intp]
 

@@ -1,0 +1,112 @@
+"""Changing the accounts file: one command at a time, all or nothing, with its comments kept."""
+
+import contextlib
+import fcntl
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from ntrip.accounts.file import VERSION, Accounts, check_version
+from transform.errors import SettingsError
+from transform.settings.toml_file import read_toml
+
+
+class Draft:
+    """The file's content while it is changed. `kind` is "user" or "group"."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.document: Any = tomlkit.parse(f"version = {VERSION}\n")
+        if path.exists():
+            table = read_toml(path)
+            check_version(table, path)
+            if not all(_holds_tables(table.get(key, {})) for key in ("users", "groups")):
+                Accounts.from_table(table, path)  # raises, naming the place
+            try:
+                self.document = tomlkit.parse(path.read_text(encoding="utf-8-sig"))
+            except (UnicodeDecodeError, TOMLKitError):
+                raise SettingsError(f"{path}: only UTF-8 text can be changed; save it as UTF-8") from None
+
+    def has(self, kind: str, name: str) -> bool:
+        return name in self.document.get(f"{kind}s", ())
+
+    def require(self, kind: str, name: str) -> None:
+        if not self.has(kind, name):
+            raise SettingsError(
+                f'{self._path}: there is no {kind} {name!r}; "epochcaster user list" shows what there is'
+            )
+
+    def put(self, kind: str, name: str, changes: Mapping[str, object]) -> None:
+        """Make or change an entry. None takes a key away."""
+        entries = self.document.setdefault(f"{kind}s", tomlkit.table(is_super_table=True))
+        if name not in entries:
+            entries[name] = {key: value for key, value in changes.items() if value is not None}
+            return
+        for key, value in changes.items():
+            if value is None:
+                entries[name].pop(key, None)
+            else:
+                entries[name][key] = value
+
+    def remove(self, kind: str, name: str) -> None:
+        self.require(kind, name)
+        del self.document[f"{kind}s"][name]
+
+    def members(self, group: str) -> list[str]:
+        users = self.document.get("users", {})
+        return [name for name, user in users.items() if group in user.get("groups", ())]
+
+
+@contextlib.contextmanager
+def editing(path: Path) -> Iterator[Draft]:
+    """The draft replaces the file only if the caster could load it."""
+    path = path.resolve()  # keep a symbolic link
+    try:
+        # The folder is locked, since the file is replaced and a lock file would need an owner.
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX)
+            draft = Draft(path)
+            yield draft
+            _replace(path, draft.document)
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+    except OSError as error:
+        raise SettingsError(f"{path}: cannot be changed: {error.strerror}") from None
+
+
+def _holds_tables(entries: object) -> bool:
+    return isinstance(entries, dict) and all(isinstance(entry, dict) for entry in entries.values())
+
+
+def _replace(path: Path, document: tomlkit.TOMLDocument) -> None:
+    descriptor, name = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.parent)
+    new = Path(name)
+    try:
+        with os.fdopen(descriptor, "wb") as stream:
+            Accounts.from_table(document.unwrap(), path)
+            stream.write(tomlkit.dumps(document).encode())
+            stream.flush()
+            _hand_over(descriptor, path)
+            os.fsync(descriptor)
+        Accounts.load(new)  # as the caster will read it
+        new.replace(path)
+    finally:
+        new.unlink(missing_ok=True)
+
+
+def _hand_over(descriptor: int, path: Path) -> None:
+    """The caster must still read the file after root has changed it."""
+    if path.exists():
+        old = path.stat()
+        os.fchown(descriptor, old.st_uid, old.st_gid)
+        os.fchmod(descriptor, old.st_mode & 0o777)
+    elif os.geteuid() == 0:
+        folder = path.parent.stat()
+        os.fchown(descriptor, folder.st_uid, folder.st_gid)

@@ -1,5 +1,0 @@
-"""The journal: who was served what, and when."""
-
-from ntrip.caster.journal.writer import Journal
-
-__all__ = ["Journal"]

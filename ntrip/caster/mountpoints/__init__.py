@@ -1,0 +1,1 @@
+"""Mountpoints, and which source serves which rover."""

@@ -1,0 +1,92 @@
+"""A mountpoint whose rovers share its sources: one base, several for failover, or the nearest of many."""
+
+import logging
+from collections.abc import Callable
+
+from ntrip.caster.mountpoints.failover import Fitness, choose, fitness
+from ntrip.caster.mountpoints.mountpoint import Mountpoint, Refusal
+from ntrip.caster.rovers.rover import Rover
+from ntrip.correction.correction import Correction
+from ntrip.correction.feed import Feed
+from ntrip.correction.transforming import make_feed
+from ntrip.protocol.gga import Gga, distance_m
+from ntrip.protocol.request import Request
+from ntrip.sources.stream import Stream
+
+log = logging.getLogger(__name__)
+
+_RECONSIDER_M = 100.0
+
+
+class SharedMountpoint(Mountpoint):
+    def __init__(self, name: str, corrections: dict[str, Correction], streams: dict[str, Stream]) -> None:
+        super().__init__(name, corrections, streams)
+        self._feeds = {
+            stream: make_feed(corrections[source], stream.now) for source, stream in streams.items()
+        }
+        self._chosen_at: dict[Rover, Gga] = {}
+        self._fitnesses: dict[Stream, Fitness] = {}
+        self._stranded: set[Rover] = set()
+        """They came while no source was well, perhaps between two looks at the sources."""
+        for stream, feed in self._feeds.items():
+            stream.attach(feed)
+
+    async def admit(self, rover: Rover, request: Request, accept: Callable[[], None]) -> None:
+        stream = choose(self.settings, self.choices, self._fitness, None, rover.gga)
+        if self.settings.transforms and stream.unfit:
+            raise Refusal(503, stream.unfit)
+        accept()
+        if not self.rovers:
+            self._want(True)
+        if self._fitness(stream) < Fitness.OBSERVING:
+            self._stranded.add(rover)
+        self._start(rover, stream, self._feeds[stream])
+
+    def leave(self, rover: Rover) -> None:
+        super().leave(rover)
+        self._chosen_at.pop(rover, None)
+        self._stranded.discard(rover)
+        if not self.rovers:
+            self._want(False)
+
+    def locate(self, rover: Rover, gga: Gga) -> None:
+        rover.feed.locate(rover, gga)
+        if self.settings.select == "nearest":
+            before = self._chosen_at.get(rover)
+            if not before or distance_m(gga, before.lat_deg, before.lon_deg) > _RECONSIDER_M:
+                self._chosen_at[rover] = gga
+                self._reconsider(rover, self.choices, self._fitness)
+
+    def tend(self) -> list[Feed]:
+        if not self.rovers:
+            return []
+        before, now = self._fitnesses, {stream: self._fitness(stream) for stream in self.choices}
+        stranded, self._stranded, self._fitnesses = self._stranded, set(), now
+        risen = [stream for stream, own in now.items() if own > before.get(stream, Fitness.UNFIT)]
+        for rover in list(stranded if now == before else self.rovers):
+            # With hundreds of bases, one that flaps must not make every rover look at them all.
+            if rover in stranded or now[rover.stream] < before.get(rover.stream, Fitness.OBSERVING):
+                self._reconsider(rover, self.choices, now.__getitem__)
+            elif risen:
+                self._reconsider(rover, [rover.stream, *risen], now.__getitem__)
+        return list(self._feeds.values())
+
+    def close(self) -> None:
+        for stream, feed in self._feeds.items():
+            stream.feeds.remove(feed)
+
+    def _want(self, is_wanted: bool) -> None:
+        for stream in self._feeds:
+            stream.want(self, is_wanted)
+
+    def _fitness(self, stream: Stream) -> Fitness:
+        own = fitness(self.settings, stream)
+        return min(own, Fitness.SILENT) if self._feeds[stream].problem else own
+
+    def _reconsider(self, rover: Rover, among: list[Stream], fitness_of: Callable[[Stream], Fitness]) -> None:
+        stream = choose(self.settings, among, fitness_of, rover.stream, rover.gga)
+        if fitness_of(stream) is Fitness.UNFIT:
+            rover.expel(f"No service: {stream.unfit}")
+        elif stream is not rover.stream:
+            log.info("%s moves from source %s to %s", rover, rover.stream.name, stream.name)
+            self._plug(rover, stream, self._feeds[stream])

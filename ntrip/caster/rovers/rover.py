@@ -1,0 +1,173 @@
+"""A rover's session."""
+
+import logging
+import secrets
+import time
+from typing import Protocol
+
+from ntrip.accounts import Account
+from ntrip.caster.listening.connection import Connection
+from ntrip.caster.rovers.inbox import Inbox
+from ntrip.correction.feed import Feed
+from ntrip.correction.receiver import Receiver
+from ntrip.protocol.chunks import LAST_CHUNK, chunk
+from ntrip.protocol.gga import Gga, GgaReader
+from ntrip.protocol.request import Request
+from ntrip.recordings.recorder import Recorder
+from ntrip.recordings.records import Kind
+from ntrip.rtcm.notices import text_frames
+from ntrip.settings.file import Settings
+from ntrip.settings.mountpoints import MountpointSettings
+from ntrip.sources.stream import Stream
+
+log = logging.getLogger(__name__)
+
+_UPLOAD_WINDOW_S = 10
+
+
+class Mountpoint(Protocol):
+    name: str
+    settings: MountpointSettings
+
+    def locate(self, rover: "Rover", gga: Gga) -> None: ...
+
+    def leave(self, rover: "Rover") -> None: ...
+
+
+class Sessions(Protocol):
+    settings: Settings
+    inbox: Inbox
+
+    def located(self, rover: "Rover", gga: Gga) -> None: ...
+
+    def served(self, rover: "Rover") -> None: ...
+
+    def end(self, rover: "Rover", reason: str) -> None: ...
+
+
+class Rover(Receiver):
+    # Every burst touches every rover, and slots save it a cache miss each time.
+    __slots__ = (
+        *("_write", "bytes_sent", "chunked", "recorder", "is_open", "swept", "connection", "mountpoint"),
+        *("feed", "stream", "id", "account", "user", "agent", "version", "began_s", "reported", "reported_s"),
+        *("_sessions", "_reader", "_uploaded_bytes", "_upload_window_ends_s"),
+    )
+
+    feed: Feed
+    stream: Stream
+    """With `feed`, what it is served from just now; its mountpoint sets both."""
+
+    def __init__(
+        self,
+        sessions: Sessions,
+        connection: Connection,
+        request: Request,
+        mountpoint: Mountpoint,
+        account: Account | None,
+        chunked: bool,
+    ) -> None:
+        super().__init__()
+        self.id = secrets.token_hex(8)
+        self.connection = connection
+        self.mountpoint = mountpoint
+        self.account = account
+        self.user = account.name if account else None
+        self.agent = request.agent
+        self.version = request.version
+        self.chunked = chunked
+        self.began_s = time.time()
+        self.is_open = False
+        self.bytes_sent = 0
+        self._uploaded_bytes = 0
+        self._upload_window_ends_s = 0.0
+        self._reader = GgaReader()
+        self.read_early_gga(request.headers.get("ntrip-gga", ""))
+        self.recorder: Recorder | None = None
+        self.reported: Gga | None = None
+        self.reported_s = 0.0
+        self.swept = (0, 0)
+        """Bytes sent and bytes not yet delivered, when the sweep last came by."""
+        self._sessions = sessions
+        self._write = connection.transport.write
+
+    def __str__(self) -> str:
+        who = f"{self.user or 'anonymous'} at {self.connection.address}"
+        return f"rover {self.id} ({who}) on {self.mountpoint.name}"
+
+    def send(self, frames: list[bytes]) -> None:
+        # A chunk a frame: some clients hand each chunk to a radio link that takes 720 bytes at most.
+        data = b"".join(map(chunk, frames) if self.chunked else frames)
+        self.bytes_sent += len(data)
+        self._write(data)
+        if self.recorder:
+            self.recorder(Kind.SENT, b"".join(frames))
+
+    def data_received(self, data: bytes) -> None:
+        if self.gga:
+            self._sessions.inbox.put(self, data)
+        else:
+            self.read(data)  # its first position decides what it gets next
+
+    def read(self, data: bytes) -> None:
+        if not self.is_open:
+            return
+        now_s = time.monotonic()
+        if now_s > self._upload_window_ends_s:
+            self._upload_window_ends_s, self._uploaded_bytes, self._reader.sentences = (
+                now_s + _UPLOAD_WINDOW_S,
+                0,
+                0,
+            )
+        self._uploaded_bytes += len(data)
+        gga, limits = self._reader.feed(data), self._sessions.settings.limits
+        if self._reader.sentences > limits.gga_per_s * _UPLOAD_WINDOW_S:
+            self.expel(f"You sent more than {limits.gga_per_s} GGA a second")
+        elif self._uploaded_bytes > limits.upload_bytes_per_s * _UPLOAD_WINDOW_S:
+            self.expel(f"You sent more than {limits.upload_bytes_per_s} bytes a second")
+        elif gga:
+            self.locate(gga)
+
+    def read_early_gga(self, header: str = "") -> None:
+        """A GGA that came with the request, or since, counts from the first frame on."""
+        stated = f"{header}\n".encode() if header else b""
+        self.gga = self._reader.feed(stated + self.connection.take_early()) or self.gga
+
+    def locate(self, gga: Gga) -> None:
+        if self.recorder:
+            self.recorder(Kind.GGA, gga.sentence)
+        self.mountpoint.locate(self, gga)
+        self._sessions.located(self, gga)
+
+    def expel(self, reason: str) -> None:
+        """Tell the rover why, and disconnect it."""
+        if self.is_open:
+            if not self.stream.is_other_format or self.mountpoint.settings.transforms:
+                self.send(text_frames(reason, self.stream.now().observed_s))
+            self.dismiss(reason)
+
+    def dismiss(self, reason: str) -> None:
+        self.close(reason, logging.WARNING)
+        self.hang_up()
+
+    def hang_up(self) -> None:
+        self.connection.finish(LAST_CHUNK if self.chunked else b"")
+
+    def close(self, reason: str, level: int = logging.INFO) -> None:
+        if self.is_open:
+            self.is_open = False
+            self.mountpoint.leave(self)
+            self._sessions.end(self, reason)
+            log.log(
+                level,
+                "%s left after %d bytes%s: %s",
+                self,
+                self.bytes_sent,
+                "" if self.gga else " and no GGA",
+                reason,
+            )
+
+    def warn(self, problem: str) -> None:
+        log.warning("%s: %s", self, problem)
+
+    def served(self) -> None:
+        self._sessions.served(self)

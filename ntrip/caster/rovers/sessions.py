@@ -1,0 +1,104 @@
+"""All rovers of the caster: who is there, and what goes to the log and the journal about them."""
+
+import logging
+import time
+from collections import Counter
+
+from ntrip.caster.rovers.geodesy_queue import GeodesyQueue
+from ntrip.caster.rovers.inbox import Inbox
+from ntrip.caster.rovers.rover import Rover
+from ntrip.correction.positions import Position
+from ntrip.journal import Journal
+from ntrip.protocol.gga import Gga
+from ntrip.recordings.recorder import Archive, Recorder, stamp
+from ntrip.settings.file import Settings
+
+log = logging.getLogger(__name__)
+
+_FAR_DEG = 0.001
+_NEAR_DEG = 0.00001
+_NEAR_AFTER_S = 60
+
+
+class Sessions:
+    def __init__(self, settings: Settings, journal: Journal | None, archive: Archive) -> None:
+        self.settings = settings
+        self.journal = journal
+        self.rovers: dict[str, Rover] = {}
+        self.by_user: Counter[str] = Counter()
+        self.begun = 0
+        self._archive = archive
+        self._bytes_of_ended = 0
+        self.inbox = Inbox()
+        self.geodesy = GeodesyQueue(_log_position)
+
+    @property
+    def bytes_sent(self) -> int:
+        return self._bytes_of_ended + sum(rover.bytes_sent for rover in self.rovers.values())
+
+    def begin(self, rover: Rover) -> None:
+        rover.is_open = True
+        self.rovers[rover.id] = rover
+        self.begun += 1
+        if rover.user:
+            self.by_user[rover.user] += 1
+        name, address = rover.mountpoint.name, rover.connection.address
+        log.info("%s connected: NTRIP %d, %s", rover, rover.version, rover.agent or "no agent")
+        if self.journal:
+            self.journal.begin(
+                rover.id, rover.began_s, rover.user, name, address, rover.agent, self.settings.caster.node
+            )
+        if folder := rover.mountpoint.settings.record:
+            folder = folder / name / f"{stamp(rover.began_s)}-{rover.id}"
+            about = {"mountpoint": name, "session": rover.id}
+            rover.recorder = Recorder(self._archive, folder, about, lambda: rover.stream.now().observed_s)
+
+    def end(self, rover: Rover, reason: str) -> None:
+        del self.rovers[rover.id]
+        self._bytes_of_ended += rover.bytes_sent
+        if rover.user:
+            self.by_user[rover.user] -= 1
+            if not self.by_user[rover.user]:
+                del self.by_user[rover.user]
+        if self.journal:
+            self.journal.end(rover.id, time.time(), rover.bytes_sent, reason)
+
+    def served(self, rover: Rover) -> None:
+        correction = rover.feed.correction
+        if not (self.journal and correction.shift and (serving := rover.feed.serving(rover))):
+            return
+        (frame, epoch, height_epoch), heights = correction.shift.target, correction.shift.heights
+        self.journal.served(
+            rover.id,
+            time.time(),
+            rover.stream.name,
+            station_id=serving.station_id,
+            station_m=serving.station_m,
+            shift_m=serving.shift_m,
+            frame=frame.name,
+            epoch=epoch or serving.now,
+            height_epoch=height_epoch or serving.now,
+            heights=heights.name if heights else None,
+            height_method=correction.settings.height_method if heights else None,
+            models=correction.models,
+        )
+
+    def located(self, rover: Rover, gga: Gga) -> None:
+        """A position is reported when it is the first, has another fix, or lies elsewhere."""
+        self.geodesy.look_after(rover.feed)
+        if last := rover.reported:
+            moved_deg = abs(gga.lat_deg - last.lat_deg) + abs(gga.lon_deg - last.lon_deg)
+            if gga.fix == last.fix and (
+                moved_deg < _NEAR_DEG
+                or (moved_deg < _FAR_DEG and time.monotonic() - rover.reported_s < _NEAR_AFTER_S)
+            ):
+                return
+        rover.reported, rover.reported_s = gga, time.monotonic()
+        if self.journal:
+            self.journal.position(rover.id, time.time(), gga.lat_deg, gga.lon_deg, gga.height_m, gga.fix)
+        if self.settings.caster.log_positions:
+            self.geodesy.report_later(rover)
+
+
+def _log_position(rover: Rover, gga: Gga, position: Position) -> None:
+    log.info("%s is at %s, fix: %s", rover, position, gga.fix_name)

@@ -1,0 +1,56 @@
+"""Going round the rovers to find those that have stopped reading."""
+
+import asyncio
+import logging
+import math
+import sys
+from array import array
+
+from ntrip.caster.rovers.rover import Rover
+from ntrip.caster.rovers.sessions import Sessions
+
+_SLICE = 500
+_TLS_OVERHEAD_BYTES = 64
+
+
+async def sweep(sessions: Sessions) -> None:
+    """One round. It takes half of `lag_s`, so that no rover keeps data that is older than that."""
+    round_s = sessions.settings.limits.lag_s / 2
+    rovers = list(sessions.rovers.values())
+    slices = max(1, math.ceil(len(rovers) / _SLICE))
+    for first in range(0, slices * _SLICE, _SLICE):
+        for rover in rovers[first : first + _SLICE]:
+            if rover.is_open and _is_stalled(rover):
+                rover.close(f"it has not taken its data for {round_s:g} s or more", logging.WARNING)
+                rover.connection.reset()
+        await asyncio.sleep(round_s / slices)
+
+
+def _is_stalled(rover: Rover) -> bool:
+    """Whether something that was waiting at the last visit is waiting still."""
+    sent_before, waiting_before = rover.swept
+    waiting = _unacknowledged(rover.connection.descriptor)
+    if waiting or sys.platform != "linux":
+        waiting += rover.connection.transport.get_write_buffer_size()
+    rover.swept = rover.bytes_sent, waiting
+    return waiting_before > 0 and waiting > rover.bytes_sent - sent_before + _TLS_OVERHEAD_BYTES
+
+
+if sys.platform == "linux":
+    from fcntl import ioctl
+    from termios import TIOCOUTQ
+
+    _count = array("i", [0])
+
+    def _unacknowledged(descriptor: int) -> int:
+        """The system holds megabytes for a socket before asyncio sees any of it waiting."""
+        try:
+            ioctl(descriptor, TIOCOUTQ, _count)
+        except (OSError, ValueError):
+            return 0
+        return _count[0]
+
+else:
+
+    def _unacknowledged(descriptor: int) -> int:
+        return 0

@@ -1,0 +1,92 @@
+"""The sourcetable, and the page that a browser gets instead, from the settings and the live streams."""
+
+from collections.abc import Sequence
+from html import escape
+
+from ntrip.caster.mountpoints.mountpoint import Mountpoint
+from ntrip.caster.mountpoints.virtual import VirtualMountpoint
+from ntrip.correction.burst import DESCRIBE_THE_OLD_FRAME
+from ntrip.correction.filters import MessageFilter
+from ntrip.protocol.sourcetable import Row, StreamEntry, caster_row, network_row
+from ntrip.settings.caster import CasterSettings
+from ntrip.sources.stream import Stream
+
+_PAGE = """<!doctype html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{name}</title>
+<style>body {{ font: 16px/1.4 system-ui, sans-serif; margin: 2rem auto; max-width: 60rem; padding: 0 1rem }}
+table {{ border-collapse: collapse; width: 100% }}
+td, th {{ border-bottom: 1px solid #ccc; padding: .4rem; text-align: left; vertical-align: top }}</style>
+<h1>{name}</h1>
+<p>This is an NTRIP caster. Give its address and one of these mountpoints to your GNSS receiver.</p>
+<table><tr><th>Mountpoint<th>Coordinates<th>Login<th>Send GGA<th>Data
+{rows}
+</table></html>
+"""
+
+
+def rows(settings: CasterSettings, mountpoints: Sequence[Mountpoint], port: int) -> list[Row]:
+    entries = [_entry(settings, mountpoint) for mountpoint in mountpoints]
+    head = []
+    if settings.host:
+        head.append(
+            caster_row(settings.host, port, settings.name, settings.operator, settings.country, settings.url)
+        )
+    if settings.operator:
+        needs_login = any(entry.needs_login for entry in entries)
+        head.append(network_row(settings.name, settings.operator, needs_login, settings.fee, settings.url))
+    return [*head, *(entry.row() for entry in entries)]
+
+
+def page(settings: CasterSettings, mountpoints: Sequence[Mountpoint]) -> str:
+    lines = []
+    for mountpoint in mountpoints:
+        entry = _entry(settings, mountpoint)
+        is_live = any(stream.peer for stream in mountpoint.streams.values())
+        data = (
+            "on request" if isinstance(mountpoint, VirtualMountpoint) else "live" if is_live else "none now"
+        )
+        flags = ("yes" if flag else "no" for flag in (entry.needs_login, entry.needs_gga))
+        lines.append(
+            "<tr>"
+            + "".join(f"<td>{escape(cell)}" for cell in (entry.mountpoint, entry.remarks, *flags, data))
+        )
+    return _PAGE.format(name=escape(settings.name), rows="\n".join(lines))
+
+
+def _entry(caster: CasterSettings, mountpoint: Mountpoint) -> StreamEntry:
+    settings, streams = mountpoint.settings, list(mountpoint.streams.values())
+    stream = next((stream for stream in streams if stream.peer), streams[0])
+    lat_deg, lon_deg = stream.guard.place_deg or (0.0, 0.0)
+    is_virtual = isinstance(mountpoint, VirtualMountpoint)
+    return StreamEntry(
+        mountpoint=mountpoint.name,
+        place=settings.place or stream.name,
+        format=stream.settings.format,
+        periods_s=_periods_s(mountpoint, stream),
+        network=caster.name,
+        country=caster.country,
+        lat_deg=lat_deg,
+        lon_deg=lon_deg,
+        needs_gga=mountpoint.correction.needs_gga or is_virtual or settings.select == "nearest",
+        from_network=is_virtual,
+        needs_login=not settings.public or getattr(stream.settings, "pass_login", False),
+        fee=caster.fee,
+        bits_per_s=stream.traffic.bits_per_s,
+        remarks=mountpoint.correction.summary(),
+    )
+
+
+def _periods_s(mountpoint: Mountpoint, stream: Stream) -> dict[int, float | None]:
+    settings, messages = mountpoint.settings, mountpoint.correction.messages
+    allows = MessageFilter(settings).allows
+    periods_s = {
+        number: max(period_s or 0, settings.message_period_s.get(number, 0)) or None
+        for number, period_s in stream.traffic.periods_s.items()
+        if allows(number) and not (settings.transforms and number in (*DESCRIBE_THE_OLD_FRAME, 4072))
+    }
+    if settings.add_1008:
+        periods_s.setdefault(1008, periods_s.get(1005) or periods_s.get(1006))
+    if settings.transforms:
+        periods_s |= dict.fromkeys((1300, 1302, *(messages.numbers if messages else ())), settings.repeat_s)
+    return periods_s

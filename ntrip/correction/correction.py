@@ -1,0 +1,170 @@
+"""From a mountpoint's settings to everything that is needed to serve it from one source."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+from ntrip.correction.height_messages import HeightMessages, plate_of
+from ntrip.correction.projections import Projection, find_projection
+from ntrip.correction.shift import Reference, StationShift
+from ntrip.rtcm.notices import DATA_FRAME, SERVICE_FRAME, short_name
+from ntrip.settings.file import Settings, blame
+from ntrip.settings.mountpoints import DEFAULT_MODEL, MountpointSettings
+from ntrip.settings.sources import SourceSettings
+from transform.catalog import Catalog
+from transform.epochs import LV95_EPOCH, format_epoch
+from transform.errors import MissingGridError, SettingsError, TransformError
+from transform.geodesy.frames import Frame, check_link
+from transform.heights.surfaces import HeightSystem
+from transform.kinematics.velocities import KinematicModel
+
+T = TypeVar("T")
+
+_SWISS_AT_1993 = ("CHTRS95", "ETRF2000")
+
+
+@dataclass(frozen=True)
+class Correction:
+    settings: MountpointSettings
+    shift: StationShift | None = None
+    """None if the source's frame is unknown. Where nothing is transformed, it only serves reports."""
+    messages: HeightMessages | None = None
+    swiss_frame: Frame | None = None
+    report_heights: HeightSystem | None = None
+    """With `swiss_frame`, what rovers' positions are reported in."""
+
+    @property
+    def needs_gga(self) -> bool:
+        """Whether what a rover gets depends on where it is."""
+        return bool(self.settings.transforms and self.shift and self.shift.models)
+
+    @property
+    def models(self) -> str:
+        """The models that the coordinates depend on, with their hashes and what they are defined in."""
+        used = self.shift.models if self.shift and self.settings.transforms else []
+        return "; ".join(f"{model.label} sha256:{model.sha256}{_definition(model)}" for model in used)
+
+    def frame_notices(self, now: float) -> bytes:
+        """1300 and 1302."""
+        assert self.shift
+        frame, epoch, _ = self.shift.target
+        name = short_name(frame.name)
+        plate = {"plate_fixed": frame.plate_fixed, "plate": plate_of(name), "links": 0}
+        service = SERVICE_FRAME.encode({"name": name, "epoch": epoch or now})
+        return service + DATA_FRAME.encode({"name": name, **plate})
+
+    def summary(self) -> str:
+        """Short enough for a sourcetable."""
+        if not (self.shift and self.settings.transforms):
+            return "as the source sends it"
+        (frame, epoch, height_epoch), heights = self.shift.target, self.shift.heights
+        parts = [f"{frame.name} at {epoch_in_words(epoch)}"]
+        if heights:
+            method = "the station coordinate" if self.shift.receiver_heights else "1021 and 1023"
+            parts.append(f"{heights.name} heights in {method}")
+        if height_epoch != epoch:
+            parts.append(f"heights at {epoch_in_words(height_epoch)}")
+        if self.settings.projection:
+            parts.append(f"projection {self.settings.projection}")
+        if provisional := [model.name for model in self.shift.models if model.provisional]:
+            parts.append(f"provisional: {' and '.join(provisional)}")
+        return ", ".join(parts)
+
+
+def _definition(model: KinematicModel | HeightSystem) -> str:
+    """What the configuration says of a file, and its hash therefore does not."""
+    frame = model.frame
+    text = f" in {frame.name}" + (f" offset by {frame.offset_m} m" if any(frame.offset_m) else "")
+    if isinstance(model, HeightSystem) and model.position_epoch:
+        text += f" at {format_epoch(model.position_epoch)}"
+    if isinstance(model, HeightSystem) and model.reference_epoch not in (None, model.position_epoch):
+        text += f", heights at {epoch_in_words(model.reference_epoch)}"
+    return text
+
+
+def epoch_in_words(epoch: float | None) -> str:
+    return "the epoch of observation" if epoch is None else format_epoch(epoch)
+
+
+def load_correction(settings: Settings, name: str, source_name: str, catalog: Catalog) -> Correction:
+    """Loads the grids, so this is slow. A SettingsError names the key."""
+    mountpoint, source = settings.mountpoints[name], settings.sources[source_name]
+    if source.frame is None or source.epoch is None:
+        return Correction(mountpoint)
+
+    def key(last: str) -> str:
+        return f"mountpoints.{name}.{last}"
+
+    with blame(f"sources.{source_name}.frame"):
+        source_frame = catalog.frame(source.frame)
+    siblings = [settings.sources[other] for other in mountpoint.source] if mountpoint.transforms else [source]
+    with blame(key("frame")):
+        frame = catalog.frame(mountpoint.frame or _agreed(siblings, lambda one: str(one.frame).upper()))
+        check_link(source_frame, frame)
+    with blame(key("heights")):
+        heights = catalog.heights(mountpoint.heights, mountpoint.grids, frame) if mountpoint.heights else None
+        check_link(frame, heights.frame if heights else frame)
+    # ETRF2000 is CHTRS95 at 1993.0; any other frame would leave LV95 off by centimetres or more.
+    if (
+        heights
+        and heights.frame.name == "CHTRS95"
+        and not mountpoint.frame
+        and frame.name not in _SWISS_AT_1993
+    ):
+        problem = f"by default the source's {frame.name}, which a receiver set to LV95 does not expect"
+        raise SettingsError(f'{key("frame")}: {problem}; add frame = "CHTRS95", or the one that you mean')
+    with blame(key("projection")):
+        projection = find_projection(mountpoint.projection) if mountpoint.projection else None
+    with blame(key("epoch")):
+        implied = LV95_EPOCH if projection and projection.is_swiss else heights and heights.position_epoch
+        epoch = mountpoint.epoch or implied or _agreed(siblings, lambda one: one.epoch)
+    height_epoch = mountpoint.height_epoch or (heights and heights.reference_epoch) or epoch
+    target = Reference(frame, _year(epoch), _year(height_epoch))
+    with blame(key("model")):
+        model = _model(mountpoint, heights, catalog)
+    receiver_heights = None
+    if mountpoint.height_method == "station":
+        with blame(key("receiver_heights")):
+            receiver_heights = catalog.heights(mountpoint.receiver_heights, mountpoint.grids, frame)
+    origin = Reference(source_frame, _year(source.epoch), _year(source.epoch))
+    shift = StationShift(origin, target, model, heights, receiver_heights)
+    if mountpoint.transforms and shift.models:
+        with blame(key("model")):
+            check_link(source_frame, model.frame)
+    _check_projection(projection, target, key("projection"))
+    in_messages = projection or (heights and not receiver_heights)
+    messages = HeightMessages(shift, mountpoint, projection) if in_messages else None
+    return Correction(mountpoint, shift, messages, catalog.frame("CHTRS95"), heights or _lhn95(catalog))
+
+
+def _agreed(sources: list[SourceSettings], value_of: Callable[[SourceSettings], T]) -> T:
+    first, *others = {value_of(source) for source in sources}
+    if others:
+        raise TransformError("the sources differ in this, so there is no default; add this key")
+    return first
+
+
+def _year(epoch: float | str | None) -> float | None:
+    return epoch if isinstance(epoch, float) else None
+
+
+def _model(mountpoint: MountpointSettings, heights: HeightSystem | None, catalog: Catalog) -> KinematicModel:
+    if not (heights and heights.model):
+        return catalog.model(mountpoint.model or DEFAULT_MODEL)
+    if mountpoint.model and catalog.model(mountpoint.model).sha256 != heights.model.sha256:
+        raise TransformError(
+            f"{heights.name} is defined with the model {heights.model.label}; remove this key"
+        )
+    return heights.model
+
+
+def _check_projection(projection: Projection | None, target: Reference, key: str) -> None:
+    if projection and projection.is_swiss and (target.frame.name, target.epoch) != ("CHTRS95", LV95_EPOCH):
+        raise SettingsError(f'{key}: LV95 is defined on frame = "CHTRS95" and epoch = 1993.0; set both')
+
+
+def _lhn95(catalog: Catalog) -> HeightSystem | None:
+    with suppress(MissingGridError):
+        return catalog.heights("LHN95")
+    return None

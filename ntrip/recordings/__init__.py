@@ -1,0 +1,1 @@
+"""Recorded streams: written, played back and summed up."""

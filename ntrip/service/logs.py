@@ -1,0 +1,132 @@
+"""Logging to standard error, one line a record, from a thread: a blocked pipe must not stall rovers."""
+
+import contextlib
+import json
+import logging
+import os
+import queue
+import select
+import threading
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Literal
+
+from ntrip.protocol.text import escaped
+from transform.errors import SettingsError
+
+LEVELS = ("debug", "info", "warning", "error", "critical")
+MAX_WAITING_RECORDS = 50_000
+MAX_MESSAGE_CHARACTERS = 8000
+FLUSH_TIMEOUT_S = 3.0
+
+_STANDARD_ERROR = 2
+_SYSLOG_PRIORITIES = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}
+
+_Entry = tuple[float, str, str, str, str | None]
+"""Time, level, logger, message and traceback."""
+
+
+@contextlib.contextmanager
+def start_logging(format: Literal["plain", "json"], level: str) -> Iterator[None]:
+    if level.lower() not in LEVELS:
+        raise SettingsError(f"there is no log level {level!r}; use {', '.join(LEVELS)}")
+    root = logging.getLogger()
+    earlier_level = root.level
+    handler = _Handler(format)
+    root.addHandler(handler)
+    root.setLevel(level.upper())
+    logging.captureWarnings(True)
+    try:
+        yield
+    finally:
+        logging.captureWarnings(False)
+        root.setLevel(earlier_level)
+        root.removeHandler(handler)
+        handler.finish()
+
+
+class _Handler(logging.Handler):
+    def __init__(self, format: Literal["plain", "json"]) -> None:
+        super().__init__()
+        self._line = _json_line if format == "json" else _journald_line if _to_journald() else _plain_line
+        self._waiting: queue.SimpleQueue[_Entry | None] = queue.SimpleQueue()
+        self._lost = 0
+        self._thread = threading.Thread(target=self._run, name="log", daemon=True)
+        self._thread.start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._waiting.qsize() >= MAX_WAITING_RECORDS:
+            self._lost += 1
+            return
+        try:
+            message = record.getMessage()
+        except (TypeError, ValueError):
+            message = str(record.msg)
+        trace = logging.Formatter().formatException(record.exc_info) if record.exc_info else None
+        level = record.levelname.lower()
+        self._waiting.put((record.created, level, record.name, message[:MAX_MESSAGE_CHARACTERS], trace))
+
+    def finish(self) -> None:
+        self._waiting.put(None)
+        self._thread.join(FLUSH_TIMEOUT_S)
+        self.close()
+
+    def _run(self) -> None:
+        reported = 0
+        while True:
+            entries = [self._waiting.get()]
+            while len(entries) < 1000 and not self._waiting.empty():
+                entries.append(self._waiting.get())
+            if (lost := self._lost - reported) > 0:
+                reported += lost
+                message = f"{lost} log lines were lost, since standard error was not read"
+                entries.append((datetime.now(UTC).timestamp(), "warning", __name__, message, None))
+            _write("".join(f"{self._line(entry)}\n" for entry in entries if entry).encode())
+            if None in entries:
+                return
+
+
+def _write(text: bytes) -> None:
+    # Not sys.stderr: a thread stuck inside its lock would hang the interpreter's exit.
+    rest = memoryview(text)
+    while rest:
+        try:
+            rest = rest[os.write(_STANDARD_ERROR, rest) :]
+        except BlockingIOError:
+            select.select([], [_STANDARD_ERROR], [])
+        except OSError:
+            return
+
+
+def _to_journald() -> bool:
+    try:
+        stream = os.fstat(_STANDARD_ERROR)
+    except OSError:
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
+
+def _time(at: float) -> str:
+    return datetime.fromtimestamp(at, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _plain_line(entry: _Entry) -> str:
+    at, level, _, message, trace = entry
+    return f"{_time(at)} {level.upper():7} {_with_trace(message, trace)}"
+
+
+def _journald_line(entry: _Entry) -> str:
+    """journald adds the time itself, and reads the level from the prefix."""
+    _, level, _, message, trace = entry
+    return f"<{_SYSLOG_PRIORITIES.get(level, 6)}>{_with_trace(message, trace)}"
+
+
+def _with_trace(message: str, trace: str | None) -> str:
+    """A traceback is indented, so that no line of it can pass for a record."""
+    return "\n    ".join(map(escaped, [message, *(trace.split("\n") if trace else ())]))
+
+
+def _json_line(entry: _Entry) -> str:
+    at, level, logger, message, trace = entry
+    fields = {"time": _time(at), "level": level, "logger": logger, "message": message}
+    return json.dumps(fields | ({"exception": trace} if trace else {}))

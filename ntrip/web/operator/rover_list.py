@@ -1,0 +1,130 @@
+"""All rovers of the service, in brief: enough to count, search and draw them, with no geodesy."""
+
+import asyncio
+import math
+from collections.abc import AsyncIterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from ntrip.caster.rovers.rover import Rover
+from ntrip.caster.status import Status, rover_statuses, why_waiting
+from transform.geodesy.coordinates import Bounds, Ecef
+from transform.geodesy.ellipsoid import ecef_to_enu
+
+T = TypeVar("T")
+
+PAGE_ROWS = 25
+MAX_DOTS = 1000
+_BATCH = 200
+_SEARCHED = ("id", "user", "address", "agent", "mountpoint", "source", "fix", "waiting")
+
+
+class Entry(NamedTuple):
+    id: str
+    node: str
+    began_s: float
+    place_deg: tuple[float, float] | None
+    fix: str | None
+    is_waiting: bool
+    words: str
+    """What a search looks in."""
+    rover: Rover | Status
+    """A rover of this node, or what another node says of its own."""
+
+
+class RoverList:
+    def __init__(self) -> None:
+        self.by_id: dict[str, Entry] = {}
+        self.entries: list[Entry] = []
+        self.fixed = self.waiting = 0
+
+    async def take(self, node: str, own: list[Rover], others: Mapping[str, Sequence[Status]]) -> None:
+        async for rovers in _in_batches(own):
+            self._add([_own_entry(node, rover) for rover in rovers if rover.is_open])
+        for name, reported in others.items():
+            async for statuses in _in_batches(reported):
+                self._add([_reported_entry(name, status) for status in statuses])
+        self.entries = sorted(self.by_id.values(), key=lambda entry: entry.began_s)
+
+    async def search(self, query: str, page: int, view: Bounds) -> dict[str, Any]:
+        """One page of the rovers that have every word of the query, and dots for those of them in view."""
+        words = set(query.casefold().split())
+        found: list[Entry] = []
+        in_view: list[Entry] = []
+        async for entries in _in_batches(self.entries):
+            for word in words:
+                entries = [entry for entry in entries if word in entry.words]
+            found += entries
+            in_view += [entry for entry in entries if entry.place_deg and _shows(view, *entry.place_deg)]
+        pages = max(1, math.ceil(len(found) / PAGE_ROWS))
+        page = min(page, pages)
+        drawn = in_view[:: max(1, math.ceil(len(in_view) / MAX_DOTS))]
+        return {
+            "found": len(found),
+            "page": page,
+            "pages": pages,
+            "rows": await details(found[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]),
+            "in_view": len(in_view),
+            "dots": [(entry.id, entry.place_deg, entry.fix, entry.is_waiting) for entry in drawn],
+        }
+
+    def _add(self, entries: list[Entry]) -> None:
+        self.by_id.update((entry.id, entry) for entry in entries)
+        self.fixed += sum(entry.fix == "RTK fixed" for entry in entries)
+        self.waiting += sum(entry.is_waiting for entry in entries)
+
+
+async def details(entries: list[Entry]) -> list[Status]:
+    """The full status of each, less those that have left this node since."""
+    own = await rover_statuses([entry.rover for entry in entries if isinstance(entry.rover, Rover)])
+    by_id = {status["id"]: status for status in own}
+    return [
+        status | {"node": entry.node, "shift_enu_m": _shift_enu_m(status)}
+        for entry in entries
+        if (status := by_id.get(entry.id) if isinstance(entry.rover, Rover) else entry.rover)
+    ]
+
+
+def _shift_enu_m(status: Status) -> list[float] | None:
+    position, shift_m = status["position"], status["shift_m"]
+    if not (position and shift_m):
+        return None
+    return [float(axis) for axis in ecef_to_enu(position["lat_deg"], position["lon_deg"], Ecef(*shift_m))]
+
+
+def _own_entry(node: str, rover: Rover) -> Entry:
+    gga, waiting = rover.gga, why_waiting(rover)
+    place_deg, fix = ((gga.lat_deg, gga.lon_deg), gga.fix_name) if gga else (None, None)
+    names = (rover.user, rover.connection.address, rover.agent, rover.mountpoint.name, rover.stream.name)
+    words = _words(node, rover.id, *names, fix, waiting)
+    return Entry(rover.id, node, rover.began_s, place_deg, fix, bool(waiting), words, rover)
+
+
+def _reported_entry(node: str, status: Status) -> Entry:
+    position = status["position"]
+    place_deg = (position["lat_deg"], position["lon_deg"]) if position else None
+    words = _words(node, *(status[key] for key in _SEARCHED))
+    return Entry(
+        status["id"],
+        node,
+        status["began_s"],
+        place_deg,
+        status["fix"],
+        bool(status["waiting"]),
+        words,
+        status,
+    )
+
+
+def _words(*texts: str | None) -> str:
+    """The last is the reason for waiting, which a search finds under "waiting" whatever its words."""
+    return " ".join(filter(None, (*texts, texts[-1] and "waiting"))).casefold()
+
+
+def _shows(view: Bounds, lat_deg: float, lon_deg: float) -> bool:
+    return view.south <= lat_deg <= view.north and (lon_deg - view.west) % 360 <= view.east - view.west
+
+
+async def _in_batches(items: Sequence[T]) -> AsyncIterator[Sequence[T]]:
+    for first in range(0, len(items), _BATCH):
+        yield items[first : first + _BATCH]
+        await asyncio.sleep(0)

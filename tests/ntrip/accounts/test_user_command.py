@@ -1,0 +1,124 @@
+import os
+import subprocess
+from datetime import date
+
+import pytest
+from typer.testing import CliRunner
+
+from ntrip.accounts import Accounts
+from ntrip.accounts.passwords import matches
+from ntrip.cli.user import app
+from tests.support.command import EPOCHCASTER, epochcaster
+
+CONFIG = """
+[accounts]
+path = "accounts.toml"
+"""
+
+
+@pytest.fixture
+def config(tmp_path):
+    (tmp_path / "caster.toml").write_text(CONFIG)
+    return tmp_path / "caster.toml"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "accounts.toml"
+
+
+@pytest.fixture
+def user(config):
+    """Runs `epochcaster user COMMAND CONFIG ...` and gives what it said, errors included."""
+
+    def run(command, *arguments, password="secret\n"):
+        result = CliRunner().invoke(app, [*command.split(), str(config), *arguments], input=password)
+        return result.output + str(result.exception or "")
+
+    return run
+
+
+def test_a_new_user_may_use_everything_and_the_file_is_private(config, path):
+    done = epochcaster("user", "add", config, "anna", input="Gr\u00fcezi 1\r\n")
+    assert "with every mountpoint" in done.stdout
+    anna = Accounts.load(path).get("anna")
+    assert matches(anna.password_hash, "Gr\u00fcezi 1")
+    assert anna.may_use("PLAIN")
+    assert not anna.operator
+    assert path.stat().st_mode & 0o777 == 0o600
+
+
+def test_rights_are_set_changed_and_taken_away(user, path):
+    user("group set", "canton", "--mountpoint", "LV95_*")
+    user("add", "a.b@c", "--group", "canton", "--max-sessions", "2", "--expires", "2001-02-03", "--operator")
+    account = Accounts.load(path).get("a.b@c")
+    assert (account.mountpoints, account.max_sessions) == (("LV95_*",), 2)
+    assert (account.expires, account.operator) == (date(2001, 2, 3), True)
+    assert " ".join(user("list").splitlines()[1].split()) == "a.b@c LV95_* canton 2 2001-02-03 (expired) yes"
+    assert "still has members (a.b@c)" in user("group remove", "canton")
+
+    user("set", "a.b@c", "--group", "", "--mountpoint", "ZIMM", "--expires", "never", "--no-operator")
+    user("passwd", "a.b@c", password="new")
+    user("group remove", "canton")
+    account = Accounts.load(path).get("a.b@c")
+    assert (account.mountpoints, account.max_sessions) == (("ZIMM",), 2)
+    assert (account.expires, account.operator) == (None, False)
+    assert matches(account.password_hash, "new")
+    assert Accounts.load(path).groups == {}
+
+    user("remove", "a.b@c")
+    assert list(Accounts.load(path)) == []
+
+
+def test_comments_links_owner_and_mode_are_kept(user, path):
+    real = path.with_name("real.toml")
+    real.write_text("version = 1  # ours\n")
+    real.chmod(0o640)
+    owner = (1234, 4321) if os.geteuid() == 0 else (os.geteuid(), os.getegid())
+    os.chown(real, *owner)
+    path.symlink_to(real)
+    user("add", "anna")
+    assert Accounts.load(real).get("anna")
+    assert "# ours" in real.read_text()
+    assert (real.stat().st_uid, real.stat().st_gid, real.stat().st_mode & 0o777) == (*owner, 0o640)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "password", "told"),
+    [
+        (["add", "anna"], "other", "there is a user 'anna' already"),
+        (["add", "beat"], "\n", "the password is empty"),
+        (["add", "beat"], b"Z\xfcrich", "not UTF-8"),
+        (["add", "be:at"], "x", "leave out colons"),
+        (["add", "beat", "--group", "none"], "x", "there is no group 'none'"),
+        (["set", "anna", "--expires", "31.12.2030"], "", "2030-12-31"),
+        (["set", "anna", "--max-sessions", "0"], "", "a number from 1"),
+        (["set", "anna"], "", "nothing to change"),
+        (["passwd", "beat"], "x", "there is no user 'beat'"),
+        (["remove", "beat"], "", "there is no user 'beat'"),
+    ],
+)
+def test_a_refused_change_leaves_the_file_alone(user, path, arguments, password, told):
+    user("add", "anna")
+    before = path.read_bytes()
+    assert told in user(*arguments, password=password)
+    assert path.read_bytes() == before
+    assert sorted(file.name for file in path.parent.iterdir()) == ["accounts.toml", "caster.toml"]
+
+
+def test_a_newer_file_is_left_alone(user, path):
+    path.write_text("version = 2\n")
+    assert "newer" in user("add", "anna")
+    assert path.read_text() == "version = 2\n"
+
+
+def test_commands_at_one_time_lose_no_user(config, path):
+    names = ["a", "b", "c"]
+    commands = [
+        subprocess.Popen([*EPOCHCASTER, "user", "add", config, name], stdin=subprocess.PIPE) for name in names
+    ]
+    for command in commands:
+        command.stdin.write(b"secret\n")
+        command.stdin.close()
+    assert [command.wait() for command in commands] == [0, 0, 0]
+    assert sorted(account.name for account in Accounts.load(path)) == names

@@ -1,0 +1,95 @@
+import re
+import time
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.ntrip.web.desk import ACCOUNTS, WEB, desk_at, operated, served_rover
+from tests.support import rtcm
+from tests.support.live import LISTEN, SWISS, running, until
+from tests.support.needs import ROOT
+from transform.errors import SettingsError
+
+
+async def scrape(desk):
+    text = await (await desk.session.get("/metrics")).text()
+    return [sample for family in text_string_to_metric_families(text) for sample in family.samples]
+
+
+def value(samples, name, **labels):
+    [found] = [s for s in samples if s.name == f"epochcaster_{name}" and labels.items() <= s.labels.items()]
+    return found.value
+
+
+async def test_metrics_count_what_happened_and_name_no_rover(tmp_path):
+    async with operated(tmp_path, '[journal]\npath = "journal.sqlite"\n' + SWISS) as (door, desk):
+        base = await door.base()
+        base.send(rtcm.observations(0))
+        await until(lambda: door.caster.sources.streams["ZIMM"].framer.frames)
+        assert value(await scrape(desk), "delay_seconds_count") == 0
+        rover = await served_rover(door, base, "PLAIN")
+        await door.rover("NOWHERE", version=2)
+        samples = await scrape(desk)
+
+    assert value(samples, "rovers", mountpoint="PLAIN") == value(samples, "sessions_total") == 1
+    assert value(samples, "rovers", mountpoint="FIXED") == 0
+    assert value(samples, "sent_bytes_total") == len(rover.raw)
+    assert value(samples, "source_bytes_total", source="ZIMM") == len(rtcm.observations(0) + rtcm.epoch(1))
+    assert value(samples, "source_frames_total") == 4
+    assert value(samples, "source_connected") == value(samples, "refusals_total", status="404") == 1
+    assert value(samples, "delay_seconds_count") == 1
+    assert value(samples, "delay_seconds_sum") > 0
+    assert all(sample.labels["node"] == door.caster.settings.caster.node for sample in samples)
+    labels = {label for sample in samples for label in sample.labels}
+    assert labels == {"node", "source", "mountpoint", "status", "version", "le"}
+    documented = (ROOT / "docs/web.md").read_text()
+    for name in {re.sub("_(bucket|count|sum|created)$", "", sample.name) for sample in samples}:
+        assert name.startswith("process_") or f"`{name.removeprefix('epochcaster_')}`" in documented
+
+
+async def test_a_blocked_loop_shows_as_lag(tmp_path):
+    async with operated(tmp_path) as (_, desk):
+        before_s = value(await scrape(desk), "event_loop_lag_seconds_sum")
+        time.sleep(0.3)
+
+        async def shows():  # a scrape may be answered before the probe has woken
+            return value(await scrape(desk), "event_loop_lag_seconds_sum") - before_s >= 0.19
+
+        assert await until(shows)
+
+
+async def test_a_source_from_a_reload_is_measured_too(tmp_path):
+    async with operated(tmp_path) as (door, desk):
+        door.config.write_text(door.config.read_text().replace("ZIMM", "NEW"))
+        await door.service.reload()
+        await served_rover(door, await door.base("NEW"))
+        samples = await scrape(desk)
+    assert value(samples, "delay_seconds_count") == 1
+    assert {sample.labels.get("source") for sample in samples} == {None, "NEW"}
+
+
+async def test_a_full_caster_is_healthy_but_not_ready(tmp_path):
+    text = WEB + "[limits]\nconnections = 1\n" + SWISS
+    async with running(tmp_path, text) as door, desk_at(door.service.web.address) as desk:
+        assert (await desk.call("GET", "/readyz")).status == 200
+        await door.rover("PLAIN")
+        answer = await desk.call("GET", "/readyz")
+        assert (answer.status, await answer.text()) == (503, "the caster is at its limit of 1 connections\n")
+        assert (await desk.call("GET", "/healthz")).status == 200
+
+
+async def test_processes_on_one_configuration_take_a_web_port_each(tmp_path):
+    async with operated(tmp_path) as (first, _):
+        taken = first.service.web.address
+        text = f'[web]\nlisten = "{taken}"\n{ACCOUNTS}{SWISS}'
+        with pytest.raises(SettingsError, match=f"web.listen: cannot listen on {taken}"):
+            async with running(tmp_path, text, "second.toml"):
+                pass
+        text = f'{LISTEN}reuse_port = true\nnode = "two"\n{text}'
+        async with (
+            running(tmp_path, text, "second.toml") as second,
+            desk_at(second.service.web.address) as desk,
+        ):
+            assert taken.port < second.service.web.address.port < taken.port + 64
+            assert value(await scrape(desk), "build_info", node="two") == 1
+            assert (await desk.log_in()).status == 200

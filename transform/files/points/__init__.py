@@ -1,0 +1,1 @@
+"""Files of points, read, transformed and written."""

@@ -1,0 +1,114 @@
+"""Transforming many points so that a bad one spoils only itself. Files and the web service share this."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transform.epochs import Epoch
+from transform.errors import OutsideAreaError, TransformError
+from transform.files.tables.table import Problems
+from transform.geodesy.coordinates import Floats
+from transform.heights.surfaces import HeightSystem
+from transform.kinematics.velocities import KinematicModel
+from transform.transformer import Transformer
+
+
+class Model(NamedTuple):
+    """What a result rests on."""
+
+    name: str
+    version: str
+    sha256: str
+    provisional: bool
+    description: str
+    kinematic: bool
+
+    def __str__(self) -> str:
+        parts = (self.name, self.version, f"sha256:{self.sha256[:8]}", "provisional" * self.provisional)
+        return " ".join(filter(None, parts))
+
+
+@lru_cache(maxsize=64)
+def model_text(models: tuple[Model, ...]) -> str:
+    return " + ".join(map(str, models))
+
+
+def describe(model: KinematicModel | HeightSystem) -> Model:
+    if isinstance(model, KinematicModel):
+        return Model(model.name, model.version, model.sha256, model.provisional, model.label, True)
+    return Model(model.name, model.grids or "", model.sha256, model.provisional, model.label, False)
+
+
+@dataclass
+class Results:
+    """One entry a point, in the order of the input. Every figure of a bad point is NaN."""
+
+    coordinates: Floats
+    """Three rows."""
+    from_epochs: Floats
+    epochs: Floats
+    uncertainty_m: Floats
+    """Also NaN where the model states none."""
+    models: list[tuple[Model, ...]]
+    problems: Problems
+
+    def used_models(self) -> list[Model]:
+        return list({model: None for models in dict.fromkeys(self.models) for model in models})
+
+
+@dataclass(frozen=True)
+class Job:
+    transformer: Transformer
+    from_epoch: float | None = None
+    """For the points that have no epoch of their own."""
+    to_epoch: float | None = None
+
+    def models(self, from_epoch: Epoch | None) -> tuple[Model, ...]:
+        return tuple(map(describe, self.transformer.models(from_epoch, self.to_epoch)))
+
+    def run(self, coordinates: Floats, own_epochs: Floats, problems: Problems) -> Results:
+        """`own_epochs` is NaN where a point has none. Points with `problems` are passed over."""
+        count = len(own_epochs)
+        blank = np.full((6, count), np.nan)
+        results = Results(blank[:3], blank[3], blank[4], blank[5], [()] * count, dict(problems))
+        good = np.ones(count, dtype=bool)
+        good[list(problems)] = False
+        undated = np.isnan(own_epochs)
+        if (rows := np.flatnonzero(good & undated)).size:
+            self._run(rows, coordinates, None, results)
+        if (dated := good & ~undated).any():
+            # A point that stays at its epoch needs no model, whatever its neighbours in the file need.
+            still = own_epochs == self.transformer.epochs(own_epochs, self.to_epoch)[1]
+            for group in (dated & still, dated & ~still):
+                self._run(np.flatnonzero(group), coordinates, own_epochs, results)
+        results.problems = dict(sorted(results.problems.items()))
+        return results
+
+    def _run(
+        self, rows: NDArray[np.intp], coordinates: Floats, own_epochs: Floats | None, results: Results
+    ) -> None:
+        while rows.size:
+            a, b, c = coordinates[:, rows]
+            start = self.from_epoch if own_epochs is None else own_epochs[rows]
+            try:
+                moved = self.transformer.transform(a, b, c, start, self.to_epoch)
+                models = self.models(start)
+                sigma_m: Floats | float | None = 0.0
+                if any(model.kinematic for model in models):
+                    sigma_m = self.transformer.uncertainty_m(a, b, c, start, self.to_epoch)
+            except TransformError as error:
+                bad = np.ones(rows.size, dtype=bool)
+                if isinstance(error, OutsideAreaError) and error.mask.any():
+                    bad &= error.mask
+                results.problems |= dict.fromkeys(rows[bad].tolist(), str(error))
+                rows = rows[~bad]
+                continue
+            results.coordinates[:, rows] = moved
+            results.from_epochs[rows], results.epochs[rows] = self.transformer.epochs(start, self.to_epoch)
+            results.uncertainty_m[rows] = np.nan if sigma_m is None else sigma_m
+            for row in rows.tolist():
+                results.models[row] = models
+            return

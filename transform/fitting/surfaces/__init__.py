@@ -1,0 +1,1 @@
+"""From levelled control points to a height surface."""

@@ -1,0 +1,1 @@
+"""From the velocities of stations to a velocity grid."""

@@ -1,0 +1,1 @@
+"""The ellipsoid, coordinates and reference frames: formulas, and no files."""

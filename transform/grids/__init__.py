@@ -1,0 +1,1 @@
+"""Grids: in memory, as files, and in the data folder."""

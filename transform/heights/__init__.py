@@ -1,0 +1,1 @@
+"""Height systems: how far a national height lies below the ellipsoidal one."""

@@ -1,0 +1,1 @@
+"""How the ground moves: velocity grids and deformation models."""

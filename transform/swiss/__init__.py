@@ -1,0 +1,1 @@
+"""What is Switzerland's own: the projection, the navigation formulas and HTRANS."""
