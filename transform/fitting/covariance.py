@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dpotri
 from scipy.optimize import Bounds, minimize
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -44,8 +46,12 @@ class Covariance:
     noise_factor: float
 
     def between(self, places_m: Floats, others_m: Floats) -> Floats:
-        ratio = cdist(places_m, others_m) / self.length_m
-        return np.asarray(self.signal**2 * (1 + ratio) * np.exp(-ratio))
+        exponent = cdist(places_m, others_m)
+        exponent /= -self.length_m
+        covariances = 1 - exponent
+        covariances *= np.exp(exponent, out=exponent)  # in place: new arrays cost more than the arithmetic
+        covariances *= self.signal**2
+        return np.asarray(covariances)
 
     def of_measurements(self, places_m: Floats, sigmas: Floats) -> Floats:
         return self.between(places_m, places_m) + np.diag(self.local**2 + (self.noise_factor * sigmas) ** 2)
@@ -58,9 +64,8 @@ def estimate_covariance(places_m: Floats, values: Floats, sigmas: Floats) -> Cov
     distances_m = cdist(places_m, places_m)
     prior = np.log([1.0, max(distances_m.mean() / 2, 1.0), 0.2, 1.0])
     best = minimize(
-        _cost,
+        _Likelihood(distances_m, (values - values.mean()) / unit, sigmas / unit, prior).cost,
         prior,
-        args=(prior, distances_m, (values - values.mean()) / unit, sigmas / unit),
         jac=True,
         method="L-BFGS-B",
         # The bounds keep local / signal above 1e-5, so that the matrix can always be factorised.
@@ -82,27 +87,43 @@ def _sample(places_m: Floats) -> list[int]:
     return list(np.unique(KDTree(places_m).query(places_m[seeds], k=2)[1]))
 
 
-def _cost(
-    logs: Floats, prior: Floats, distances_m: Floats, values: Floats, sigmas: Floats
-) -> tuple[float, Floats]:
-    """The negative logarithm of likelihood times prior, and its gradient."""
-    signal, length_m, local, noise_factor = np.exp(logs)
-    ratio = distances_m / length_m
-    decay = signal**2 * np.exp(-ratio)
-    noise = (noise_factor * sigmas) ** 2
-    factor = cho_factor((1 + ratio) * decay + np.diag(local**2 + noise))
-    inverse = cho_solve(factor, np.eye(len(values)))
-    sums = inverse.sum(axis=1)
-    projector = inverse - np.outer(sums, sums) / sums.sum()
-    weighted = projector @ values
-    offsets = (logs - prior) / _PRIOR_WIDTHS
-    cost = np.log(np.diag(factor[0])).sum() + (np.log(sums.sum()) + values @ weighted + offsets @ offsets) / 2
+class _Likelihood:
+    """Nearly all of a fit's time is spent here, so it works on one triangle of the matrices, in place."""
 
-    slope = projector - np.outer(weighted, weighted)
-    gradient = [
-        (slope * (1 + ratio) * decay).sum(),
-        (slope * ratio**2 * decay).sum() / 2,
-        np.trace(slope) * local**2,
-        np.diag(slope) @ noise,
-    ]
-    return float(cost), np.array(gradient) + offsets / _PRIOR_WIDTHS
+    def __init__(self, distances_m: Floats, values: Floats, sigmas: Floats, prior: Floats) -> None:
+        self._values, self._sigmas, self._prior = values, sigmas, prior
+        self._pairs = np.triu(np.ones(distances_m.shape, dtype=bool), 1)
+        self._distances_m = distances_m[self._pairs]
+        self._matrix = np.zeros((len(values), len(values)))
+
+    def cost(self, logs: Floats) -> tuple[float, Floats]:
+        """The negative logarithm of likelihood times prior, and its gradient."""
+        signal, length_m, local, noise_factor = np.exp(logs)
+        noise = (noise_factor * self._sigmas) ** 2
+        ratio = self._distances_m / length_m
+        decay = signal**2 * np.exp(-ratio)
+        between = (1 + ratio) * decay
+        self._matrix[self._pairs] = between
+        np.fill_diagonal(self._matrix, signal**2 + local**2 + noise)
+
+        # LAPACK reads by columns: its lower triangle of the transpose is our upper one, with no copy.
+        factor = cho_factor(self._matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        sides = np.column_stack([np.ones_like(self._values), self._values])
+        sums, weighted = cho_solve(factor, sides, check_finite=False).T
+        weighted = weighted - sums * weighted.sum() / sums.sum()
+        offsets = (logs - self._prior) / _PRIOR_WIDTHS
+        cost = np.log(np.diag(factor[0])).sum()
+        cost += (np.log(sums.sum()) + self._values @ weighted + offsets @ offsets) / 2
+
+        # slope = inverse - sums sums' / sum(sums) - weighted weighted'
+        inverse = dpotri(factor[0], lower=True, overwrite_c=True)[0]
+        columns = np.column_stack([sums / np.sqrt(sums.sum()), weighted])
+        slope = dsyrk(-1.0, columns, beta=1.0, c=inverse, lower=True, overwrite_c=True).T
+        of_pairs, of_points = slope[self._pairs], np.diag(slope)
+        gradient = [
+            2 * (of_pairs @ between) + of_points.sum() * signal**2,
+            np.einsum("i,i,i,i", of_pairs, ratio, ratio, decay),
+            of_points.sum() * local**2,
+            of_points @ noise,
+        ]
+        return float(cost), np.array(gradient) + offsets / _PRIOR_WIDTHS

@@ -25,7 +25,7 @@ from transform.geodesy.coordinates import Floats
 
 MIN_POINTS = 3
 MAX_POINTS = 4000  # several square matrices of this size are held at once
-_BLOCK = 1000
+_BLOCK = 250
 
 
 class Field(ABC):

@@ -91,11 +91,13 @@ def _without_outliers(sites: Measurements, limit_sigmas: float) -> tuple[Mask, C
         suspect = np.zeros_like(kept)
         suspect[kept] = _suspects(sites.only(kept), field, limit_sigmas)
         trial = Collocation(*sites.only(kept & ~suspect))
-        predicted, sigmas = trial.predict(sites.lat_deg, sites.lon_deg)
-        sigmas = np.hypot(sigmas, trial.covariance.noise_factor * sites.sigmas)
+        accused = sites.only(suspect)
+        predicted, sigmas = trial.predict(accused.lat_deg, accused.lon_deg)
+        sigmas = np.hypot(sigmas, trial.covariance.noise_factor * accused.sigmas)
         # Student's t: with few sites the covariance is itself unsure.
         limit = -stdtrit(max(kept.sum() - suspect.sum() - 5, 1), ndtr(-limit_sigmas))
-        guilty = suspect & (abs(sites.values - predicted) > limit * sigmas)
+        guilty = suspect.copy()
+        guilty[suspect] = abs(accused.values - predicted) > limit * sigmas
         if not guilty.any():
             break
         kept &= ~guilty

@@ -1,5 +1,7 @@
 """`epochcaster model`: from measurements to models."""
 
+import os
+
 import typer
 
 from ntrip.cli.model import adjust, diff, fit, report, surface
@@ -14,3 +16,14 @@ app.command()(adjust.adjust)
 app.command()(surface.surface)
 app.command()(report.report)
 app.command()(diff.diff)
+
+
+@app.callback()
+def _use_one_thread(context: typer.Context) -> None:
+    """The threads of linear algebra spin while they wait for each other, which stalls a busy machine."""
+    from threadpoolctl import threadpool_limits
+
+    # The variables reach the libraries that the command is about to load; the limit, those already loaded.
+    for variable in "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS":
+        os.environ.setdefault(variable, "1")
+    context.with_resource(threadpool_limits(1))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ntrip.cli.model.options import AREA, check_output, figures, parse_area
+from ntrip.cli.model.options import AREA, check_output, figures, parse_area, progress_bars
 
 if TYPE_CHECKING:
     from transform.fitting.velocities.stations import Stations
@@ -86,7 +86,8 @@ def fit(
         datum=_datum(stations, fix, no_net_translation),
         excluded=excluded,
     )
-    result = fit_velocities(stations, settings, bounds, step)
+    with progress_bars() as progress:
+        result = fit_velocities(stations, settings, bounds, step, progress)
 
     name = name or output.stem
     options = [

@@ -1,13 +1,15 @@
-"""Reading the options that the model commands share."""
+"""What the model commands share: reading their options, and the progress bar."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 if TYPE_CHECKING:
+    from transform.fitting.progress import Progress
     from transform.geodesy.coordinates import Bounds
 
 AREA = "WEST,SOUTH,EAST,NORTH"
@@ -39,3 +41,16 @@ def check_output(output: Path, suffixes: tuple[str, ...], inputs: Iterable[Path 
         raise typer.BadParameter(f"give a name that ends in {' or '.join(suffixes)}", param_hint="--output")
     if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
         raise typer.BadParameter(f"{output} is also an input; choose another name", param_hint="--output")
+
+
+@contextmanager
+def progress_bars() -> Iterator["Progress"]:
+    """A bar for each stage, on a terminal only."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(
+        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+    ) as bars:
+        yield lambda steps, description: bars.track(steps, description=description)

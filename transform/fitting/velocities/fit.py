@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from transform.errors import TransformError
 from transform.fitting.covariance import on_sphere_m
+from transform.fitting.progress import Progress, unshown
 from transform.fitting.sites import SiteFit, fit_sites
 from transform.fitting.velocities.grid import empty_lattice, fill_lattice
 from transform.fitting.velocities.stations import Stations
@@ -93,9 +94,9 @@ class FitSettings(BaseModel):
         excluded = KDTree(on_sphere_m(*np.reshape(self.excluded, (-1, 2)).T))
         return np.asarray(excluded.query(on_sphere_m(stations.lat_deg, stations.lon_deg))[0] < 0.01)
 
-    def fit_components(self, stations: Stations) -> dict[str, SiteFit]:
+    def fit_components(self, stations: Stations, progress: Progress = unshown) -> dict[str, SiteFit]:
         fits = {}
-        for component in stations.components:
+        for component in progress(stations.components, "Covariance and outliers"):
             try:
                 fits[component] = fit_sites(
                     stations.component(component), self.merge_within_m, self.outlier_sigmas
@@ -123,7 +124,11 @@ class VelocityFit:
 
 
 def fit_velocities(
-    stations: Stations, settings: FitSettings, bounds: Bounds | None = None, step_deg: float | None = None
+    stations: Stations,
+    settings: FitSettings,
+    bounds: Bounds | None = None,
+    step_deg: float | None = None,
+    progress: Progress = unshown,
 ) -> VelocityFit:
     stations = settings.in_working_frame(stations.only(~settings.is_excluded(stations)))
     if not stations.components:
@@ -146,9 +151,9 @@ def fit_velocities(
             raise TransformError(
                 f"the datum lies outside the grid ({lattice.bounds}); check it, or widen --area"
             )
-    components = settings.fit_components(stations)
+    components = settings.fit_components(stations, progress)
     fields = {component: fit.field(settings.method) for component, fit in components.items()}
-    lattice, translation = fill_lattice(lattice, fields, datum)
+    lattice, translation = fill_lattice(lattice, fields, datum, progress)
     settings = settings.model_copy(update={"translation_mm_yr": tuple(translation.round(4).tolist())})
     return VelocityFit(settings, stations, components, lattice, frame)
 

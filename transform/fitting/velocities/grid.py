@@ -8,6 +8,7 @@ import numpy as np
 
 from transform.errors import TransformError
 from transform.fitting.methods import Field
+from transform.fitting.progress import Progress, unshown
 from transform.fitting.velocities.stations import COMPONENTS, Stations, local_axes
 from transform.geodesy.coordinates import Bounds, Floats
 from transform.grids.geotiff import ACCURACY_BANDS, VELOCITY_BANDS
@@ -17,6 +18,7 @@ UNMEASURED_SIGMA_MM_YR = 10.0
 """Stated beside the zeros of a component without data, so that no result takes them for knowledge."""
 
 _MOST_NODES = 1_000_000
+_PARTS = 10
 _ROUND_STEPS_DEG = (1, 0.5, 0.25, 0.1, 0.05, 0.025, 0.01, 0.005, 0.0025, 0.001, 0.0005, 0.00025, 0.0001)
 
 
@@ -42,7 +44,10 @@ def empty_lattice(stations: Stations, bounds: Bounds | None, step_deg: float | N
 
 
 def fill_lattice(
-    lattice: Lattice, fields: Mapping[str, Field], datum: tuple[Floats, Floats] | None
+    lattice: Lattice,
+    fields: Mapping[str, Field],
+    datum: tuple[Floats, Floats] | None,
+    progress: Progress = unshown,
 ) -> tuple[Lattice, Floats]:
     """The fields at the nodes, and the geocentric translation in mm/yr that was taken off them.
 
@@ -55,9 +60,16 @@ def fill_lattice(
     fitted = [COMPONENTS.index(component) for component in fields]
     bands = {name: band.astype(np.float64) for name, band in lattice.bands.items()}
     for row, field in zip(fitted, fields.values(), strict=True):
-        velocities, sigmas = field.predict(lat_deg, lon_deg)
+        parts = [
+            field.predict(lat_deg[some], lon_deg[some], datum)
+            for some in progress(
+                np.array_split(np.arange(len(lat_deg)), min(len(lat_deg), _PARTS)),
+                f"Grid of {COMPONENTS[row]} velocities",
+            )
+        ]
+        velocities, sigmas = np.concatenate(parts, axis=1)
         if datum is not None:
-            sigmas = field.predict(lat_deg, lon_deg, datum)[1]
+            velocities = velocities + field.predict(*datum)[0].mean()
         # Rounding hides the last digits, which differ from one linear algebra library to the next.
         bands[VELOCITY_BANDS[row]], bands[ACCURACY_BANDS[row]] = velocities.round(4), sigmas.round(4)
     if datum is None:
