@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
-from ntrip.correction.height_messages import HeightMessages, plate_of
-from ntrip.correction.projections import Projection, find_projection
+from ntrip.correction.heights.messages import HeightMessages, plate_of
+from ntrip.correction.heights.projections import Projection, find_projection
 from ntrip.correction.shift import Reference, StationShift
 from ntrip.rtcm.notices import DATA_FRAME, SERVICE_FRAME, short_name
 from ntrip.settings.file import Settings, blame

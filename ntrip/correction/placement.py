@@ -8,9 +8,9 @@ import numpy as np
 
 from ntrip.correction.batches import for_each
 from ntrip.correction.correction import Correction
+from ntrip.correction.heights.windows import Window
 from ntrip.correction.rover_state import Region
 from ntrip.correction.shift import stated_point
-from ntrip.correction.windows import Window
 from ntrip.protocol.gga import METRES_PER_DEGREE, Gga
 from ntrip.rtcm.station import Vector
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from ntrip.correction.heights.windows import Window
 from ntrip.correction.stations import CarriedStation, plus
-from ntrip.correction.windows import Window
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.station import Vector
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ntrip.correction.projections import Projection
+from ntrip.correction.heights.projections import Projection
+from ntrip.correction.heights.windows import Window, cut_windows
 from ntrip.correction.shift import StationShift
-from ntrip.correction.windows import Window, cut_windows
 from ntrip.rtcm import transformation as rtcm
 from ntrip.rtcm.notices import modified_julian_day, short_name
 from ntrip.settings.mountpoints import MountpointSettings

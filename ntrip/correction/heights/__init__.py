@@ -1,0 +1,1 @@
+"""1021, 1023 and the projection messages."""
