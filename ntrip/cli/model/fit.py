@@ -16,11 +16,14 @@ Option = typer.Option
 
 
 def fit(
-    file: Annotated[Path, typer.Argument(help="Station velocities: CSV or SINEX.", metavar="FILE")],
-    frame: Annotated[
-        str, Option(help='The frame of these velocities, or "local" if they refer to a point of your own.')
+    file: Annotated[
+        Path, typer.Argument(help="Station velocities: CSV, SINEX, SSC, GAMIT .vel or MIDAS.", metavar="FILE")
     ],
     output: Annotated[Path, Option("--output", "-o", help="The GeoTIFF to write.")],
+    frame: Annotated[
+        str | None,
+        Option(help='Their frame, unless the file names it; "local" if they refer to a point of your own.'),
+    ] = None,
     to_frame: Annotated[str | None, Option(help="Change the velocities to this frame first.")] = None,
     fix: Annotated[
         str | None, Option(metavar="STATION|LAT,LON", help="Datum: this place stands still.")
@@ -32,6 +35,7 @@ def fit(
     exclude: Annotated[
         list[Path] | None, Option(help="GeoJSON polygons whose stations are left out. May be repeated.")
     ] = None,
+    within: Annotated[str | None, Option(metavar=AREA, help="Use only the stations in this area.")] = None,
     merge_within: Annotated[
         float, Option(min=0, metavar="METRES", help="Stations this close form one site.")
     ] = 100.0,
@@ -67,8 +71,11 @@ def fit(
         raise typer.BadParameter("--merge-within, --outlier-limit and --step take finite numbers")
     bounds = parse_area(area)
     stations = read_stations(file)
+    frame = frame or stations.frame
+    if frame is None:
+        raise typer.BadParameter(f'{file} names no frame; give it, or "local"', param_hint="--frame")
 
-    notes = []
+    notes = list(stations.notes)
     excluded: list[tuple[float, float]] = []
     for polygon in (polygon for path in exclude for polygon in read_polygons(path)):
         inside = stations.only(polygon.contains(stations.lat_deg, stations.lon_deg))
@@ -85,6 +92,7 @@ def fit(
         outlier_sigmas=outlier_limit,
         datum=_datum(stations, fix, no_net_translation),
         excluded=excluded,
+        within=parse_area(within, "--within"),
     )
     with progress_bars() as progress:
         result = fit_velocities(stations, settings, bounds, step, progress)
@@ -97,6 +105,7 @@ def fit(
         ("--no-net-translation", no_net_translation),
         ("--method", method),
         *(("--exclude", path.name) for path in exclude),
+        ("--within", within),
         ("--merge-within", merge_within),
         ("--outlier-limit", outlier_limit),
         ("--area", area),

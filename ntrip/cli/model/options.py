@@ -24,7 +24,7 @@ def figures(text: str) -> list[float]:
     return values if all(map(math.isfinite, values)) else []
 
 
-def parse_area(text: str | None) -> "Bounds | None":
+def parse_area(text: str | None, option: str = "--area") -> "Bounds | None":
     from transform.geodesy.coordinates import Bounds
 
     if text is None:
@@ -33,7 +33,7 @@ def parse_area(text: str | None) -> "Bounds | None":
         case [west, south, east, north] if -180 <= west < east <= min(west + 360, 360):
             if -90 <= south < north <= 90:
                 return Bounds(west, south, east, north)
-    raise typer.BadParameter(f"write {AREA} in degrees, such as 5.9,45.8,10.5,47.85", param_hint="--area")
+    raise typer.BadParameter(f"write {AREA} in degrees, such as 5.9,45.8,10.5,47.85", param_hint=option)
 
 
 def check_output(output: Path, suffixes: tuple[str, ...], inputs: Iterable[Path | None]) -> None:

@@ -12,7 +12,7 @@ def report(
     model: Annotated[str, typer.Argument(metavar="MODEL", help='A velocity grid, or "swiss" (provisional).')],
     output: Annotated[Path, typer.Option("--output", "-o", help="The HTML page to write.")],
     stations: Annotated[
-        Path | None, typer.Option(help="Station velocities to judge it by: CSV or SINEX.")
+        Path | None, typer.Option(help="Station velocities to judge it by, as for model fit.")
     ] = None,
     frame: Annotated[
         str | None, typer.Option(help="The frame of the stations, unless the model was fitted to this file.")
@@ -45,7 +45,11 @@ def report(
     if stations:
         measured = read_stations(stations)
         if frame is None and file_sha256(stations) != grid.metadata.get("input_sha256"):
-            raise TransformError(f"{stations}: the model was not fitted to this file; give its --frame")
+            frame = measured.frame
+            if frame is None:
+                raise TransformError(f"{stations}: the model was not fitted to this file; give its --frame")
+        for note in measured.notes:
+            print(note)
         settings = settings_of(grid, frame)
     write_atomically(output, report_html(grid, bounds, measured, settings).encode())
     print(f"Wrote {output}")

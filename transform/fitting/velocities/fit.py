@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from transform.errors import TransformError
 from transform.fitting.covariance import on_sphere_m
+from transform.fitting.methods import MAX_POINTS
 from transform.fitting.progress import Progress, unshown
 from transform.fitting.sites import SiteFit, fit_sites
 from transform.fitting.velocities.grid import empty_lattice, fill_lattice
@@ -51,6 +52,8 @@ class FitSettings(BaseModel):
     """Latitude and longitude of the places that do not move on average."""
     excluded: list[tuple[float, float]] = []
     """Latitude and longitude of the stations in exclusion polygons."""
+    within: Bounds | None = None
+    """Stations outside are left out."""
     translation_mm_yr: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """The outcome of the datum: geocentric, taken off the velocities in the working frame."""
 
@@ -87,12 +90,17 @@ class FitSettings(BaseModel):
     def in_working_frame(self, stations: Stations) -> Stations:
         if self.working_frame == LOCAL:
             return stations
+        _check_stated_frame(stations, find_frame(self.frame))
         _check_plate_motion(stations, find_frame(self.frame))
         return stations.in_frame(find_frame(self.frame), find_frame(self.working_frame))
 
     def is_excluded(self, stations: Stations) -> Mask:
         excluded = KDTree(on_sphere_m(*np.reshape(self.excluded, (-1, 2)).T))
         return np.asarray(excluded.query(on_sphere_m(stations.lat_deg, stations.lon_deg))[0] < 0.01)
+
+    def picked(self, stations: Stations) -> Stations:
+        area = self.within
+        return stations.only(area.contains(stations.lat_deg, stations.lon_deg)) if area else stations
 
     def fit_components(self, stations: Stations, progress: Progress = unshown) -> dict[str, SiteFit]:
         fits = {}
@@ -102,7 +110,9 @@ class FitSettings(BaseModel):
                     stations.component(component), self.merge_within_m, self.outlier_sigmas
                 )
             except TransformError as error:
-                raise TransformError(f"{component} velocity, with close stations merged: {error}") from None
+                hint = " (--within picks the stations of an area)" * (len(stations.names) > MAX_POINTS)
+                problem = f"{component} velocity, with close stations merged: {error}{hint}"
+                raise TransformError(problem) from None
         return fits
 
 
@@ -117,7 +127,8 @@ class VelocityFit:
 
     def write(self, path: Path, metadata: Mapping[str, str]) -> None:
         frame = "" if self.frame == LOCAL else self.frame
-        items = {**metadata, "frame": frame, "recipe": self.settings.model_dump_json()}
+        recipe = self.settings.model_dump_json(exclude=None if self.settings.within else {"within"})
+        items = {**metadata, "frame": frame, "recipe": recipe}
         lattice = self.lattice
         corner = lattice.west_deg, lattice.north_deg, lattice.step_lon_deg, lattice.step_lat_deg
         write_velocity_grid(path, *corner, lattice.bands, {key: text for key, text in items.items() if text})
@@ -130,9 +141,10 @@ def fit_velocities(
     step_deg: float | None = None,
     progress: Progress = unshown,
 ) -> VelocityFit:
+    stations = settings.picked(stations)
     stations = settings.in_working_frame(stations.only(~settings.is_excluded(stations)))
     if not stations.components:
-        raise TransformError("no station is left to fit; check the exclusion polygons")
+        raise TransformError("no station is left to fit; check --within and the exclusion polygons")
     frame = settings.grid_frame(stations.components)
     if "east" not in stations.components and frame != LOCAL and not find_frame(frame).plate_fixed:
         raise TransformError(
@@ -186,6 +198,18 @@ def file_sha256(path: Path) -> str:
         return ""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _check_stated_frame(stations: Stations, frame: Frame) -> None:
+    try:
+        stated = find_frame(stations.frame or frame.name)
+    except TransformError:
+        return  # The user has named the nearest frame that we know.
+    if stated.name != frame.name:
+        raise TransformError(
+            f"--frame: the file says that its velocities are in {stations.frame}, not {frame.name}; "
+            f"leave --frame out, and give --to-frame {frame.name} to change them"
+        )
 
 
 def _check_plate_motion(stations: Stations, frame: Frame) -> None:

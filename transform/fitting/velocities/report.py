@@ -48,7 +48,7 @@ def report_html(
             "<p>For residuals and leave-one-out errors, give the report <code>--stations</code>.</p>"
         )
     else:
-        stations = settings.in_working_frame(stations)
+        stations = settings.in_working_frame(settings.picked(stations))
         excluded = settings.is_excluded(stations)
         names, stations = stations.names[excluded], stations.only(~excluded)
         shown = stations.only(bounds.contains(stations.lat_deg, stations.lon_deg))

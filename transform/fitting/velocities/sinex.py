@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from transform.errors import TransformError
-from transform.fitting.velocities.stations import Stations, local_axes
-from transform.geodesy.coordinates import Ecef, Floats
-from transform.geodesy.ellipsoid import to_geodetic
+from transform.fitting.velocities.stations import Stations, from_geocentric
+from transform.geodesy.coordinates import Floats
 
 _POSITION, _VELOCITY = ("STAX", "STAY", "STAZ"), ("VELX", "VELY", "VELZ")
 _UNITS = dict.fromkeys(_POSITION, ("m",)) | dict.fromkeys(_VELOCITY, ("m/y", "m/yr"))
@@ -69,18 +68,10 @@ def read_sinex(path: Path) -> Stations:
         )
     values = np.array([[one.values[kind] for kind in _UNITS] for one in latest.values()])
     covariances = np.array([_covariance(one, matrix, matrix_kind) for one in latest.values()])
-    lat_deg, lon_deg, _ = to_geodetic(Ecef(*values[:, :3].T))
-    axes = local_axes(lat_deg, lon_deg)
-    variances = np.einsum("cni,nij,cnj->cn", axes, covariances, axes)
-    if not (variances >= 0).all():
+    stations = from_geocentric([code for code, _ in latest], values[:, :3], values[:, 3:], covariances)
+    if np.isnan(stations.sigmas_mm_yr).any():
         raise TransformError(f"{path}: SOLUTION/MATRIX_ESTIMATE is not a covariance; get the file again")
-    return Stations(
-        np.array([code for code, _ in latest]),
-        lat_deg,
-        lon_deg,
-        1000 * np.einsum("cni,ni->cn", axes, values[:, 3:]),
-        1000 * np.sqrt(variances),
-    )
+    return stations
 
 
 def _data_lines(path: Path) -> Iterator[tuple[int, list[str], str]]:

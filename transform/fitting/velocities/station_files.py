@@ -1,4 +1,4 @@
-"""Station velocities from a table or from SINEX."""
+"""Station velocities from a table, from SINEX or from a listing."""
 
 import re
 from pathlib import Path
@@ -9,8 +9,10 @@ from transform.errors import TransformError
 from transform.files.tables import Table, read_table
 from transform.files.tables.cells import bracketed, name_key
 from transform.fitting.columns import POSITIONS, optional_numbers, positions_deg, refuse
+from transform.fitting.velocities.listings import read_listing
+from transform.fitting.velocities.placeholders import without_placeholders
 from transform.fitting.velocities.sinex import is_sinex, read_sinex
-from transform.fitting.velocities.stations import COMPONENTS, Stations
+from transform.fitting.velocities.stations import COMPONENTS, Stations, printable
 from transform.geodesy.coordinates import Floats
 
 _ALIASES = {"east": ("e", "east"), "north": ("n", "north"), "up": ("u", "up", "h")}
@@ -32,8 +34,13 @@ _LOOKS_LIKE_METRES = 0.1
 
 def read_stations(path: Path) -> Stations:
     if is_sinex(path):
-        return read_sinex(path)
-    return _from_table(read_table(path, _COLUMNS, optional=_COLUMNS))
+        stations = read_sinex(path)
+    else:
+        stations = read_listing(path) or _from_table(read_table(path, _COLUMNS, optional=_COLUMNS))
+    stations = without_placeholders(stations)
+    if not stations.components:
+        raise TransformError(f"{path}: no velocities, only zeros as placeholders; take a multi-year solution")
+    return stations
 
 
 def _from_table(table: Table) -> Stations:
@@ -57,12 +64,8 @@ def _from_table(table: Table) -> Stations:
             'as in "vu [m/yr]" or "vu [mm/yr]"'
         )
     names = table.texts("station") if table.has("station") else [""] * len(table)
-    names = [_printable(name) or f"line {line}" for name, line in zip(names, table.lines, strict=True)]
+    names = [printable(name) or f"line {line}" for name, line in zip(names, table.lines, strict=True)]
     return Stations(np.array(names), lat_deg, lon_deg, velocities, sigmas).only(measured.any(axis=0))
-
-
-def _printable(name: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in name)
 
 
 def _unit(table: Table, role: str) -> float | None:
