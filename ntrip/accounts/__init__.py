@@ -2,6 +2,6 @@
 
 from ntrip.accounts.file import Account, Accounts
 from ntrip.accounts.gate import Gate, LoginRefused
-from ntrip.accounts.passwords import hash_password
+from ntrip.accounts.passwords import generate_password, hash_password
 
-__all__ = ["Account", "Accounts", "Gate", "LoginRefused", "hash_password"]
+__all__ = ["Account", "Accounts", "Gate", "LoginRefused", "generate_password", "hash_password"]

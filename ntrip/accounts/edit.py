@@ -11,7 +11,8 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from ntrip.accounts.file import VERSION, Accounts, check_version
+from ntrip.accounts.file import FIRST_VERSION, VERSION, Accounts, check_version
+from ntrip.accounts.passwords import is_fast
 from transform.errors import SettingsError
 from transform.settings.toml_file import read_toml
 
@@ -21,7 +22,7 @@ class Draft:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self.document: Any = tomlkit.parse(f"version = {VERSION}\n")
+        self.document: Any = tomlkit.parse(f"version = {FIRST_VERSION}\n")
         if path.exists():
             table = read_toml(path)
             check_version(table, path)
@@ -43,6 +44,10 @@ class Draft:
 
     def put(self, kind: str, name: str, changes: Mapping[str, object]) -> None:
         """Make or change an entry. None takes a key away."""
+        if is_fast(str(changes.get("password_hash"))):
+            self.document["version"] = (
+                VERSION  # only now, so that older releases read the file while they can
+            )
         entries = self.document.setdefault(f"{kind}s", tomlkit.table(is_super_table=True))
         if name not in entries:
             entries[name] = {key: value for key, value in changes.items() if value is not None}

@@ -9,11 +9,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ntrip.accounts.passwords import check_hash
+from ntrip.accounts.passwords import check_hash, is_fast
 from transform.errors import SettingsError
 from transform.settings.toml_file import BadKey, Section, check_settings, read_toml
 
-VERSION = 1
+FIRST_VERSION = 1
+VERSION = 2
+"""Adds the hashes of generated passwords."""
+
+_NO_ONES_HASH = "$argon2id$v=19$m=8192,t=1,p=1$" + "A" * 22 + "$" + "A" * 43
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +95,9 @@ class Accounts:
     ) -> None:
         self._by_name = {account.name: account for account in accounts}
         self.groups = dict(groups or {})
+        hashes = (account.password_hash for account in self)
+        self.stand_in_hash = min(hashes, key=is_fast, default=_NO_ONES_HASH)
+        """Someone's hash, and a slow one if there is any: the work that a wrong login should take."""
 
     @classmethod
     def empty(cls) -> Self:
@@ -125,7 +132,7 @@ class Accounts:
 def check_version(table: Mapping[str, Any], path: Path) -> None:
     version = table.get("version")
     if type(version) is not int or version < 1:
-        raise SettingsError(f'{path}: an accounts file starts with "version = {VERSION}"')
+        raise SettingsError(f'{path}: an accounts file starts with "version = {FIRST_VERSION}"')
     if version > VERSION:
         raise SettingsError(
             f"{path}: version {version} is newer than this epochcaster reads ({VERSION}); upgrade epochcaster"

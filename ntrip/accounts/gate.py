@@ -9,10 +9,8 @@ from datetime import UTC, datetime
 
 from ntrip.accounts.checker import Checker
 from ntrip.accounts.file import Account, Accounts
-from ntrip.accounts.passwords import password_bytes
+from ntrip.accounts.passwords import is_fast, matches, password_bytes
 from ntrip.accounts.throttle import WINDOW_S, Throttle, network_of
-
-_NO_ONES_HASH = "$argon2id$v=19$m=8192,t=1,p=1$" + "A" * 22 + "$" + "A" * 43
 
 
 class LoginRefused(Exception):
@@ -43,8 +41,9 @@ class Gate:
         if attempt is None:
             raise LoginRefused(429, f"too many wrong passwords; try again in {WINDOW_S / 60:.0f} minutes")
 
-        right: bool | None = hmac.compare_digest(self._remembered.get(name, b""), login)
-        if not right and not attempt.wrong:
+        right: bool | None = self._is_right_at_once(account, password, login)
+        # While any account has a slow hash, every wrong login takes one, so that time tells no names.
+        if not right and not attempt.wrong and not is_fast(self.accounts.stand_in_hash):
             # A rover that gives up waiting finds the work done when it comes back.
             check = asyncio.create_task(self._check(account, password, login, network))
             self._checks.add(check)
@@ -66,16 +65,21 @@ class Gate:
     def close(self) -> None:
         self._checker.close()
 
+    def _is_right_at_once(self, account: Account | None, password: str, login: bytes) -> bool:
+        password_hash = account.password_hash if account else self.accounts.stand_in_hash
+        if is_fast(password_hash):
+            return matches(password_hash, password) and account is not None
+        return hmac.compare_digest(self._remembered.get(account.name if account else "", b""), login)
+
     async def _check(self, account: Account | None, password: str, login: bytes, network: str) -> bool | None:
-        # An unknown name is checked against someone else's hash, so that it takes as long as a known one.
-        stand_in = account or next(iter(self.accounts), None)
-        password_hash = stand_in.password_hash if stand_in else _NO_ONES_HASH
-        right = await self._checker.check(login, password_hash, password, network)
-        if not right:
-            return right
-        if account is not None:
+        if account is None or is_fast(account.password_hash):
+            # The login is wrong, whatever someone else's hash says.
+            verdict = await self._checker.check(login, self.accounts.stand_in_hash, password, network)
+            return None if verdict is None else False
+        right = await self._checker.check(login, account.password_hash, password, network)
+        if right:
             self._remembered[account.name] = login
-        return account is not None
+        return right
 
     def _digest(self, name: str, password: str = "", password_hash: str = "") -> bytes:
         digest = hashlib.blake2b(key=self._key, digest_size=16)

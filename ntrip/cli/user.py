@@ -30,6 +30,12 @@ Expires = Annotated[
 Operator = Annotated[
     bool | None, typer.Option("--operator/--no-operator", help="May use the operator's page.")
 ]
+Generate = Annotated[
+    bool,
+    typer.Option(
+        "--generate", help="Make a random password and print it. Recommended: it is checked at once."
+    ),
+]
 
 
 @app.command()
@@ -41,8 +47,9 @@ def add(
     max_sessions: MaxSessions = None,
     expires: Expires = None,
     operator: Operator = None,
+    generate: Generate = False,
 ) -> None:
-    """Add a user. The password is asked for, or read from standard input.
+    """Add a user. Without --generate, the password is asked for, or read from standard input.
 
     With neither --mountpoint nor --group, the user may use every mountpoint.
     """
@@ -52,14 +59,14 @@ def add(
     path = _accounts_path(config)
     everything = not (mountpoint or group)
     rights = _changes(["*"] if everything else mountpoint, group, max_sessions, expires, operator)
-    password_hash = _new_password_hash()
+    generated, password_hash = _new_password(generate)
     with editing(path) as draft:
         if draft.has("user", name):
             raise SettingsError(
                 f'{path}: there is a user {name!r} already; change it with "epochcaster user set" or "passwd"'
             )
         draft.put("user", name, {"password_hash": password_hash, **rights})
-    _done(f"Added {name}" + (", with every mountpoint" if everything else ""))
+    _done(f"Added {name}" + (", with every mountpoint" if everything else ""), generated)
 
 
 @app.command("set")
@@ -81,10 +88,12 @@ def change(
 
 
 @app.command()
-def passwd(config: Config, name: str) -> None:
-    """Change a user's password. It is asked for, or read from standard input."""
-    _change_user(_accounts_path(config), name, {"password_hash": _new_password_hash()})
-    _done(f"Changed the password of {name}")
+def passwd(config: Config, name: str, generate: Generate = False) -> None:
+    """Change a user's password. Without --generate, it is asked for, or read from standard input."""
+    path = _accounts_path(config)
+    generated, password_hash = _new_password(generate)
+    _change_user(path, name, {"password_hash": password_hash})
+    _done(f"Changed the password of {name}", generated)
 
 
 @app.command()
@@ -196,20 +205,27 @@ def _accounts_path(config: Path) -> Path:
     return section.path
 
 
-def _new_password_hash() -> str:
-    from ntrip.accounts import hash_password
+def _new_password(generate: bool) -> tuple[str | None, str]:
+    """The password, if it is ours to show, and its hash."""
+    from ntrip.accounts import generate_password, hash_password
     from transform.errors import TransformError
 
+    if generate:
+        return generate_password()
     if sys.stdin.isatty():
+        print("A password from --generate is safer, and quicker to check after a restart.", file=sys.stderr)
         password: str = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
     else:
         password = sys.stdin.buffer.readline().decode("utf-8-sig", errors="replace").rstrip("\r\n")
     if not password:
-        raise TransformError("the password is empty; type it at the prompt, or send it on standard input")
+        raise TransformError("the password is empty; give --generate, type it, or send it on standard input")
     if not password.isprintable() or "\N{REPLACEMENT CHARACTER}" in password:
         raise TransformError("the password holds control characters or is not UTF-8; no rover could send it")
-    return hash_password(password)
+    return None, hash_password(password)
 
 
-def _done(what: str) -> None:
-    print(f"{what}. A running caster takes this up on SIGHUP (systemctl reload epochcaster).")
+def _done(what: str, password: str | None = None) -> None:
+    said = f"{what}. A running caster takes this up on SIGHUP (systemctl reload epochcaster)."
+    if password:
+        print(f"{said}\nThis is the password. It cannot be shown again:", file=sys.stderr)
+    print(password or said)  # a script gets the password alone

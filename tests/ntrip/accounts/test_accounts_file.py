@@ -1,8 +1,9 @@
+import hashlib
 from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 
-from ntrip.accounts import Accounts, hash_password
+from ntrip.accounts import Accounts, generate_password, hash_password
 from ntrip.accounts.passwords import matches
 from transform.errors import SettingsError
 
@@ -21,6 +22,23 @@ def test_hashes_are_standard_argon2id():
     assert not matches(HASH, "Password")
     assert hash_password("x").startswith("$argon2id$v=19$m=8192,t=1,p=1$")
     assert hash_password("x") != hash_password("x")
+
+
+def test_generated_passwords_are_easy_to_type_and_use_their_whole_alphabet():
+    passwords, hashes = zip(*(generate_password() for _ in range(300)), strict=True)
+    assert {len(password) for password in passwords} == {16}
+    assert set("".join(passwords)) == set("0123456789abcdefghijklmnopqrstuvwxyz") - set("0o1il")
+    assert len(set(passwords)) == len({one.split("$")[2] for one in hashes}) == 300
+    assert all(map(matches, hashes, passwords))
+    assert not any(map(matches, hashes, passwords[1:]))
+
+
+@pytest.mark.parametrize(("password", "works"), [("abcdefghjkmnpqrs", True), ("hunter2", False)])
+def test_the_fast_hash_is_as_documented_and_holds_no_chosen_password(tmp_path, password, works):
+    salt = "0123456789abcdef" * 2
+    fast = f"$generated-sha256${salt}${hashlib.sha256((salt + password).encode()).hexdigest()}"
+    anna = load(tmp_path, ANNA.replace(HASH, fast).replace("version = 1", "version = 2")).get("anna")
+    assert matches(anna.password_hash, password) == works
 
 
 def test_an_accent_may_be_composed_or_not():
@@ -52,13 +70,14 @@ def test_an_account_works_through_its_last_day_in_utc(tmp_path):
     ("text", "told"),
     [
         ("", 'starts with "version = 1"'),
-        ("version = 2\nnew = 1", "version 2 is newer"),
+        ("version = 3\nnew = 1", "version 3 is newer"),
         (ANNA + 'mountpoint = "A"', 'users.anna.mountpoint: unknown key; did you mean "mountpoints"'),
         (ANNA + 'mountpoints = ["A,B"]', "each name or pattern by itself"),
         (ANNA + 'groups = ["none"]', "users.anna.groups: there is no group 'none'"),
         (ANNA + "max_sessions = 0", "users.anna.max_sessions"),
         (ANNA + 'password = "hunter2"', "users.anna.password: unknown key"),
         (ANNA.replace(HASH, "hunter2"), "not an argon2id hash"),
+        (ANNA.replace(HASH, "$generated-sha256$hunter2"), "nor that of a generated password"),
         (ANNA.replace("m=256", "m=9999999"), "cost is out of range"),
         (ANNA.replace("anna", '"an:na"'), "leave out colons"),
         (ANNA.replace('4"', "4"), "not valid TOML"),

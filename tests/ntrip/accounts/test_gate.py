@@ -5,17 +5,20 @@ from datetime import date
 import pytest
 
 from ntrip.accounts import Account, Accounts, Gate, LoginRefused, checker, hash_password, passwords
+from ntrip.accounts.passwords import generate_password
 from ntrip.accounts.throttle import Throttle, network_of
 
 ANNA = Account("anna", hash_password("right"))
 BEAT = Account("beat", hash_password("also right"))
 OLD = Account("old", hash_password("right"), expires=date(2001, 1, 1))
+GENERATED, FAST_HASH = generate_password()
+CLARA = Account("clara", FAST_HASH)
 CARRIER, ELSEWHERE = "192.0.2.1", "192.0.2.2"
 
 
 @pytest.fixture
 async def gate():
-    gate = Gate(Accounts([ANNA, BEAT, OLD]))
+    gate = Gate(Accounts([CLARA, ANNA, BEAT, OLD]))
     yield gate
     gate.close()
 
@@ -57,6 +60,31 @@ async def test_an_unknown_name_costs_and_says_the_same_as_a_known_one(gate, hash
         told.add(str(raised.value))
     assert told == {"wrong user name or password"}
     assert hashed == ["wrong", "right"]
+
+
+def at_once(login):
+    """The result of a coroutine that must not wait for anything."""
+    with pytest.raises(StopIteration) as done:
+        login.send(None)
+    return done.value.value
+
+
+def test_a_generated_password_needs_no_thread_no_task_and_no_loop():
+    assert at_once(Gate(Accounts([ANNA, CLARA])).login("clara", GENERATED, CARRIER)) == CLARA
+
+
+async def test_among_slow_hashes_a_wrong_generated_password_takes_one_too_and_cannot_borrow_it(gate, hashed):
+    logins = [("clara", "right"), ("nobody", GENERATED), ("anna", GENERATED), ("clara", GENERATED.upper())]
+    assert [await status(gate, *login) for login in logins] == [401] * 4
+    assert hashed == [password for _, password in logins]
+
+
+@pytest.mark.parametrize("name", ["clara", "nobody"])
+def test_with_generated_passwords_alone_every_refusal_is_at_once_and_guesses_are_limited(name):
+    gate = Gate(Accounts([CLARA]))
+    assert at_once(status(gate, "Clara", GENERATED)) == 401
+    assert [at_once(status(gate, name, generate_password()[0])) for _ in range(11)] == [401] * 10 + [429]
+    assert at_once(status(gate, name, GENERATED)) == 429
 
 
 async def test_no_one_logs_in_without_accounts(gate):

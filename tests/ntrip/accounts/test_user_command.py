@@ -1,11 +1,12 @@
 import os
 import subprocess
 from datetime import date
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
-from ntrip.accounts import Accounts
+from ntrip.accounts import Account, Accounts
 from ntrip.accounts.passwords import matches
 from ntrip.cli.user import app
 from tests.support.command import EPOCHCASTER, epochcaster
@@ -48,6 +49,32 @@ def test_a_new_user_may_use_everything_and_the_file_is_private(config, path):
     assert path.stat().st_mode & 0o777 == 0o600
 
 
+def test_a_generated_password_is_all_that_a_script_gets_and_only_it_has_the_fast_hash(config, path, user):
+    password = epochcaster("user", "add", config, "anna", "--generate", input="ignored").stdout.strip()
+    assert matches(Accounts.load(path).get("anna").password_hash, password)
+    assert "$generated-sha256$" in path.read_text()
+    assert password not in path.read_text()
+    user("passwd", "anna", password=password)
+    assert Accounts.load(path).get("anna").password_hash.startswith("$argon2id$")
+
+
+def test_a_file_of_the_first_release_opens_whole_and_keeps_its_version_while_it_can(user, path):
+    """Release 2851b52 wrote version_1.toml."""
+    released = Path(__file__).with_name("version_1.toml").read_text()
+    path.write_text(released)
+    anna, olga = Accounts.load(path)
+    assert anna == Account("anna", anna.password_hash, ("LV95_*",), ("canton",), 2, date(2130, 12, 31))
+    assert olga == Account("o.lga@x", olga.password_hash, ("*",), operator=True)
+    assert matches(anna.password_hash, "Gr\u00fcezi 1")
+    assert matches(olga.password_hash, "abcdefghjkmnpqrs")
+
+    user("add", "beat")
+    assert path.read_text().startswith(released)
+    (password,) = (line for line in user("passwd", "beat", "--generate").splitlines() if line.isalnum())
+    assert path.read_text().startswith(released.replace("version = 1", "version = 2"))
+    assert matches(Accounts.load(path).get("beat").password_hash, password)
+
+
 def test_rights_are_set_changed_and_taken_away(user, path):
     user("group set", "canton", "--mountpoint", "LV95_*")
     user("add", "a.b@c", "--group", "canton", "--max-sessions", "2", "--expires", "2001-02-03", "--operator")
@@ -87,6 +114,8 @@ def test_comments_links_owner_and_mode_are_kept(user, path):
     ("arguments", "password", "told"),
     [
         (["add", "anna"], "other", "there is a user 'anna' already"),
+        (["add", "anna", "--generate"], "", "there is a user 'anna' already"),
+        (["passwd", "beat", "--generate"], "", "there is no user 'beat'"),
         (["add", "beat"], "\n", "the password is empty"),
         (["add", "beat"], b"Z\xfcrich", "not UTF-8"),
         (["add", "be:at"], "x", "leave out colons"),
@@ -107,9 +136,9 @@ def test_a_refused_change_leaves_the_file_alone(user, path, arguments, password,
 
 
 def test_a_newer_file_is_left_alone(user, path):
-    path.write_text("version = 2\n")
+    path.write_text("version = 3\n")
     assert "newer" in user("add", "anna")
-    assert path.read_text() == "version = 2\n"
+    assert path.read_text() == "version = 3\n"
 
 
 def test_commands_at_one_time_lose_no_user(config, path):
