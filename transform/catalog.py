@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar, cast, get_args
 
 from transform.epochs import LV95_EPOCH
 from transform.errors import TransformError
+from transform.forms import Plane
 from transform.geodesy.frames import CHTRS95, Frame, find_frame, is_local_datum
 from transform.grids import store
 from transform.grids.geotiff import read_grid
@@ -16,6 +17,7 @@ from transform.grids.grid import Grid
 from transform.heights import surfaces, swiss
 from transform.heights.surfaces import Grids, HeightSystem
 from transform.kinematics.velocities import KinematicModel, VelocityGrid
+from transform.planes.lv03 import load_lv03
 from transform.settings.definitions import FRENCH_HEIGHTS, Definitions, HeightSettings, ModelSettings
 from transform.settings.toml_file import check_settings, read_toml
 
@@ -73,9 +75,8 @@ class Catalog:
             return None
         return swiss.without_geoid(name, self.frame("CHTRS95"), lambda: self.model("swiss"))
 
-    def official_grid(self, file: str, needed_for: str) -> Grid:
-        """A GeoTIFF from the data folder."""
-        return self._once(("grid", file), lambda: read_grid(store.find(file, needed_for)))
+    def lv03(self, grids: Grids) -> Plane:
+        return self._once(("lv03", grids == "proj"), lambda: load_lv03(grids == "proj"))
 
     def _height_name(self, name: str) -> str:
         return _spelling(FRENCH_HEIGHTS.get(name.upper(), name), self.height_names())

@@ -8,10 +8,10 @@ import numpy as np
 import pyproj
 from pyproj.enums import TransformDirection
 
+from transform.basis import Basis
 from transform.geodesy.coordinates import Ecef, Floats, Geodetic, Triple
 from transform.geodesy.ellipsoid import BESSEL, to_ecef, to_geodetic, translate
 from transform.geodesy.frames import run_proj
-from transform.grids.grid import Grid
 from transform.swiss import navigation, plausible, projection
 from transform.swiss.place import Place
 
@@ -38,7 +38,7 @@ class Link(NamedTuple):
 _SHIFT = Link(
     "CHTRS95", "CH1903+", float(np.linalg.norm(projection.CH1903_SHIFT_M)), "swisstopo's three translations"
 )
-_PROJECTION = Link("CH1903+", "LV95", 0.0, "Swiss oblique Mercator")
+_PROJECTION = "Swiss oblique Mercator"
 _TO_LV95_EAST_M, _TO_LV95_NORTH_M = projection.LV03_TO_LV95_M
 
 
@@ -46,6 +46,7 @@ class Form(ABC):
     kind: Kind
     own_heights = ""
     """What its third number is called, if it is not the frame's ellipsoidal height."""
+    bases: tuple[Basis, ...] = ()
 
     @abstractmethod
     def read(self, a: Floats, b: Floats, c: Floats) -> Place: ...
@@ -139,41 +140,9 @@ class Lv95(Plane):
         return place.lv95
 
     def links(self, place: Place) -> list[Link]:
-        return [_SHIFT, _PROJECTION]
-
-
-class Lv03(Plane):
-    """CH1903+ = CH1903 + the offsets of the grid CHENyx06, in arc seconds."""
-
-    extent = plausible.LV03
-    own_heights = "CH1903+"
-
-    def __init__(self, grid: Grid) -> None:
-        grid.require(("latitude_offset", "longitude_offset"), ("arc-second",))
-        self._grid = grid
-
-    def read(self, a: Floats, b: Floats, c: Floats) -> Place:
-        lat, lon = projection.unproject(a + _TO_LV95_EAST_M, b + _TO_LV95_NORTH_M)
-        north, east = self._offset_deg(lat, lon)
-        return Place(lv95=(*projection.project(lat + north, lon + east), c))
-
-    def project(self, place: Place) -> Triple:
-        lat, lon, height = projection.to_ch1903plus(place.ecef)
-        north, east = self._offset_deg(lat, lon)
-        for _ in range(2):  # The grid is indexed by the unknown CH1903 position.
-            north, east = self._offset_deg(lat - north, lon - east)
-        y, x = projection.project(lat - north, lon - east)
-        return y - _TO_LV95_EAST_M, x - _TO_LV95_NORTH_M, height
-
-    def links(self, place: Place) -> list[Link]:
-        model = f"PROJ's CHENyx06 grid ({self._grid.sha256[:8]})"
-        return [_SHIFT, _PROJECTION, Link("LV95", "LV03", _from_lv95_m(self, place), model)]
-
-    def _offset_deg(self, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
-        north, east = self._grid.sample(
-            lat, lon, "latitude_offset", "longitude_offset", what="the grid CHENyx06"
-        )
-        return north / 3600, east / 3600
+        scale, convergence_gon = projection.scale_and_convergence(*place.lv95[:2])
+        model = f"{_PROJECTION}; scale factor {scale:.9f}, meridian convergence {convergence_gon:+z.6f} gon"
+        return [_SHIFT, Link("CH1903+", "LV95", 0.0, model)]
 
 
 class Granit(Plane):
@@ -199,7 +168,7 @@ class Granit(Plane):
         size_m = float(np.linalg.norm(self._SHIFT_M))
         return [
             Link("CHTRS95", "CH1903", size_m, "the historic GRANIT parameters, not for surveying"),
-            Link("CH1903", "LV03", 0.0, _PROJECTION.model),
+            Link("CH1903", "LV03", 0.0, _PROJECTION),
         ]
 
 
@@ -241,8 +210,3 @@ class Utm32(Plane):
 @cache
 def _utm32() -> pyproj.Transformer:
     return pyproj.Transformer.from_pipeline("+proj=utm +zone=32 +ellps=GRS80")
-
-
-def _from_lv95_m(form: Plane, place: Place) -> float:
-    (y, x, _), (east, north, _) = form.project(place), place.lv95
-    return float(np.hypot(y + _TO_LV95_EAST_M - east, x + _TO_LV95_NORTH_M - north))

@@ -9,21 +9,22 @@ from transform.catalog import Catalog
 from transform.epochs import LV95_EPOCH, Epoch
 from transform.errors import MissingGridError, TransformError
 from transform.geodesy.frames import CHTRS95, FRAMES, Frame
-from transform.grids import store
 from transform.heights.surfaces import Grids, HeightSystem
 from transform.notation import Height
+from transform.planes.lv03 import Bonne
 from transform.swiss import plausible
 
 _COLUMNS = {"geodetic": ("lat", "lon", "h"), "geocentric": ("X", "Y", "Z"), "plane": ("E", "N", "H")}
-_STATIC: dict[str, Callable[[Catalog], forms.Form]] = {
-    "LV95": lambda _: forms.Lv95(),
-    "LV03": lambda catalog: forms.Lv03(catalog.official_grid(store.CHENYX06_TIF, "LV03")),
-    "UTM32": lambda _: forms.Utm32(),
-    "CH1903+": lambda _: forms.Ch1903Plus(),
-    "CH1903+-XYZ": lambda _: forms.Ch1903PlusGeocentric(),
-    "LV95-NAVIGATION": lambda _: forms.Navigation(plausible.LV95),
-    "LV03-NAVIGATION": lambda _: forms.Navigation(plausible.LV03),
-    "LV03-GRANIT": lambda _: forms.Granit(),
+_STATIC: dict[str, Callable[[Catalog, Grids], forms.Form]] = {
+    "LV95": lambda *_: forms.Lv95(),
+    "LV03": Catalog.lv03,
+    "UTM32": lambda *_: forms.Utm32(),
+    "CH1903+": lambda *_: forms.Ch1903Plus(),
+    "CH1903+-XYZ": lambda *_: forms.Ch1903PlusGeocentric(),
+    "LV95-NAVIGATION": lambda *_: forms.Navigation(plausible.LV95),
+    "LV03-NAVIGATION": lambda *_: forms.Navigation(plausible.LV03),
+    "LV03-GRANIT": lambda *_: forms.Granit(),
+    "BONNE": lambda catalog, grids: Bonne(catalog.lv03(grids)),
 }
 _NAME = re.compile(r"\s*(CH1903\+(?:-XYZ)?|[^+]*?)\s*(?:\+\s*(.*?))?\s*", re.IGNORECASE | re.DOTALL)
 
@@ -92,7 +93,7 @@ def find_pair(source: str, target: str, catalog: Catalog, grids: Grids) -> tuple
 def find_system(name: str, catalog: Catalog, grids: Grids = "auto") -> System:
     base, vertical = split_name(name)
     if static := base in _STATIC:
-        form, frame = _STATIC[base](catalog), catalog.frame("CHTRS95")
+        form, frame = _STATIC[base](catalog, grids), catalog.frame("CHTRS95")
     else:
         form = forms.Geocentric() if base.endswith("-XYZ") else forms.Geographic()
         frame = _frame(base.removesuffix("-XYZ"), name, catalog)

@@ -6,11 +6,12 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from transform.basis import Basis
 from transform.catalog import Catalog
 from transform.epochs import Epoch, check_epoch, format_epoch
 from transform.errors import OutsideAreaError, TransformError
 from transform.forms import Link, Step
-from transform.geodesy.coordinates import Ecef, Floats, Triple
+from transform.geodesy.coordinates import Ecef, Floats, Mask, Triple
 from transform.geodesy.ellipsoid import ecef_to_enu
 from transform.geodesy.frames import CHTRS95, FRAMES, Frame, change_frame, check_link
 from transform.heights.surfaces import Grids, HeightSystem
@@ -47,6 +48,7 @@ class Transformer:
         catalog = catalog or Catalog()
         self.source, self.target = find_pair(source, target, catalog, grids)
         self._heights = [system.heights for system in (self.source, self.target) if system.heights]
+        self._bases = list(dict.fromkeys([*self.source.form.bases, *self.target.form.bases]))
         own = [heights.model for heights in self._heights if heights.model]
         self._model = own[-1] if own and not model else catalog.model(model or "swiss")
         frames = [self.source.frame, self.target.frame, *(heights.frame for heights in self._heights)]
@@ -108,12 +110,28 @@ class Transformer:
 
     def models(
         self, from_epoch: Epochs = None, to_epoch: Epochs = None
-    ) -> list[KinematicModel | HeightSystem]:
-        """The height systems and the kinematic model that results at these epochs rest on."""
+    ) -> list[KinematicModel | HeightSystem | Basis]:
+        """The meshes, fits, height systems and kinematic model that results at these epochs rest on."""
         start, end = self.epochs(from_epoch, to_epoch)
         legs = [self._leg(start, end), _height_leg(self.source, start), _height_leg(self.target, end)]
-        used: list[KinematicModel | HeightSystem] = [*dict.fromkeys(self._heights)]
+        used: list[KinematicModel | HeightSystem | Basis] = [*self._bases, *dict.fromkeys(self._heights)]
         return [*used, self._model] if any(needs_model(*leg) for leg in legs) else used
+
+    def warnings(
+        self, a: ArrayLike, b: ArrayLike, c: ArrayLike, from_epoch: Epochs = None, to_epoch: Epochs = None
+    ) -> dict[str, Mask]:
+        """What whoever gets these results must be told: each text, and a mask of the points that it concerns.
+
+        The arguments are those of `transform`. The texts name no point, so those of batches can be merged.
+        """
+        columns, (start, end) = self._arguments(a, b, c, from_epoch, to_epoch)
+        found: list[tuple[str, Mask | bool]] = [(basis.warning, True) for basis in self._bases]
+        found += [_epoch_on_static_heights(self.source, start), _epoch_on_static_heights(self.target, end)]
+        merged: dict[str, Mask] = {}
+        for text, mask in found:
+            if text and np.any(mask):
+                merged[text] = np.broadcast_to(merged.get(text, False) | mask, columns[0].shape)
+        return merged
 
     @overload
     def uncertainty_m(
@@ -253,6 +271,18 @@ class Transformer:
             Step(text, float(np.linalg.norm(vector)), self._model.label),
             *_frame_step(last, frame, target, end),
         ]
+
+
+def _epoch_on_static_heights(system: System, epoch: Epoch) -> tuple[str, Mask | bool]:
+    heights = system.heights
+    if not heights or heights.model or not heights.reference_epoch:
+        return "", False
+    text = (
+        f"official {heights.name} heights hold for {format_epoch(heights.reference_epoch)}, whenever they "
+        "were surveyed; another epoch moves them with the ground, in the Alps by over 1 mm for each year. "
+        f"For official heights, give {system.name} no epoch"
+    )
+    return text, np.asarray(system.height_at(epoch) != heights.reference_epoch)
 
 
 def _height_leg(system: System, epoch: Epoch) -> _Leg:

@@ -30,12 +30,14 @@ def import_(
         list[Path], typer.Argument(help="reframeLib.jar, .grd, .tif or .gtx files, or a folder.")
     ],
 ) -> None:
-    """Copy grids into the data folder. REFRAME's give the exact LHN95 and LN02."""
+    """Copy grids into the data folder. REFRAME's give the exact LHN95, LN02 and LV03."""
     from transform.grids import store
 
     for file in files:
         for path in store.import_grids(file):
             print(path)
+    if all(map(store.has, store.REFRAME_GRIDS)) and not store.has(store.CHENYX06_MESH):
+        typer.echo(f"LV03 stays approximate until {store.CHENYX06_MESH} is imported too", err=True)
 
 
 @app.command("list")

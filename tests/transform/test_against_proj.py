@@ -65,7 +65,7 @@ def test_chenyx06(grids):
     old = pyproj.Transformer.from_crs(21781, 4149, always_xy=True).transform(y, x)
     new = proj(f"+proj=hgridshift +grids={grids / store.CHENYX06_TIF}").transform(*old)
     plane = pyproj.Transformer.from_crs(4150, 2056, always_xy=True).transform(*new)
-    close(Transformer("LV03", "LV95").transform(y, x, height)[:2], plane, 1e-5)
+    close(Transformer("LV03", "LV95", grids="proj").transform(y, x, height)[:2], plane, 1e-5)
 
 
 @pytest.mark.parametrize(("name", "file"), [("LHN95", store.LHN95_TIF), ("LN02", store.LN02_TIF)])

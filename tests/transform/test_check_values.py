@@ -96,8 +96,8 @@ def test_euref_points_in_ch1903plus():
 
 def test_euref_points_in_lv03(grids):
     old, new = euref("lv03_y lv03_x h_ln02"), euref("lv95_e lv95_n h_ln02")
-    close(Transformer("LV03+LN02", "LV95+LN02").transform(*old), new, 0.0085)
-    close(Transformer("MN95+NF02", "MN03+NF02").transform(*new), old, 0.0085)
+    close(Transformer("LV03+LN02", "LV95+LN02").transform(*old), new, 0.001)
+    close(Transformer("MN95+NF02", "MN03+NF02").transform(*new), old, 0.001)
 
 
 @pytest.mark.parametrize("heights", ["LHN95", "LN02"])

@@ -16,13 +16,15 @@ from transform.grids.disk import read_grid_file, write_atomically
 LHN95_TIF = "ch_swisstopo_chgeo2004_ETRS89_LHN95.tif"
 LN02_TIF = "ch_swisstopo_chgeo2004_ETRS89_LN02.tif"
 CHENYX06_TIF = "ch_swisstopo_CHENyx06a.tif"
+CHENYX06_MESH = "CHENyx06.bin"
 NORDIC_TIF = "eur_nkg_nkgrf17vel.tif"
 REFRAME_GRIDS = ("CHGEO04.grd", "norm-ln02.grd", "korrektur.grd", "bougan.grd")
 
 _CDN = "https://cdn.proj.org"
 _DEFAULT = (LHN95_TIF, LN02_TIF, CHENYX06_TIF)
 _SHORT_NAMES = {"LHN95": LHN95_TIF, "LN02": LN02_TIF, "CHENyx06": CHENYX06_TIF, "nordic": NORDIC_TIF}
-_LARGEST_GRD_BYTES = 10_000_000
+_IN_THE_JAR = (*REFRAME_GRIDS, CHENYX06_MESH)
+_LARGEST_MEMBER_BYTES = 10_000_000
 
 
 class OfficialGrid(NamedTuple):
@@ -33,7 +35,9 @@ class OfficialGrid(NamedTuple):
 OFFICIAL = {
     LHN95_TIF: OfficialGrid("LHN95", "459e317ba9bf1f744ad920b3fe0d6ee0b1bdfc960cad7d4ea428db7bb229280f"),
     LN02_TIF: OfficialGrid("LN02", "ec9638c152f4519278b3e7a781d1a7c2769bd54de39accec099bd5036f4fd214"),
-    CHENYX06_TIF: OfficialGrid("LV03", "986d81da9445bdd4cbc3b5e36d8ccdad757d7e09246da68040dd21e53bdfbe40"),
+    CHENYX06_TIF: OfficialGrid(
+        "approximate LV03", "986d81da9445bdd4cbc3b5e36d8ccdad757d7e09246da68040dd21e53bdfbe40"
+    ),
     NORDIC_TIF: OfficialGrid(
         "Nordic velocities", "515f68aeb59f659a3f3c340626cd060f58de6f93b4546df67732b906949e0d66"
     ),
@@ -48,6 +52,9 @@ OFFICIAL = {
     ),
     "bougan.grd": OfficialGrid(
         "exact LN02", "e97cb69cf8ab1ac6a7d84b368e29162b6e82a2c9b87b802c5d86a8a0d3f71745"
+    ),
+    CHENYX06_MESH: OfficialGrid(
+        "exact LV03", "3ef5b29de9653c0168296fb140170c461d32b6520dbf60e202ca17812db2f069"
     ),
 }
 
@@ -74,14 +81,14 @@ def is_intact(name: str) -> bool:
 
 def command_for(name: str) -> str:
     """The command that gets an official grid."""
-    if name in REFRAME_GRIDS:
+    if name in _IN_THE_JAR:
         return "epochcaster data import reframeLib.jar"
     return "epochcaster data fetch" if name in _DEFAULT else f"epochcaster data fetch {name}"
 
 
 def find(name: str, needed_for: str) -> Path:
     if not has(name):
-        origin = " (the file is part of swisstopo's free REFRAME library)" if name in REFRAME_GRIDS else ""
+        origin = " (the file is part of swisstopo's free REFRAME library)" if name in _IN_THE_JAR else ""
         raise MissingGridError(
             f"{needed_for} needs the grid {name}, which is not in {data_folder()}; "
             f'run "{command_for(name)}"{origin}'
@@ -118,7 +125,10 @@ def import_grids(path: Path) -> list[Path]:
     """Copy into the data folder: a grid, the grids in a folder, or those in reframeLib.jar."""
     if path.is_dir():
         inside = sorted(
-            file for file in path.iterdir() if file.suffix.lower() in (".tif", ".gtx", ".grd", ".jar")
+            file
+            for file in path.iterdir()
+            if file.suffix.lower() in (".tif", ".gtx", ".grd", ".jar")
+            or file.name.lower() == CHENYX06_MESH.lower()
         )
         if not inside:
             raise TransformError(f"{path}: holds no .tif, .gtx, .grd or .jar file")
@@ -135,11 +145,19 @@ def import_grids(path: Path) -> list[Path]:
     from transform.grids.geotiff import read_grid
 
     read_grid(path)
+    return [keep_own(path)]
+
+
+def keep_own(path: Path) -> Path:
+    """Copy an operator's file, once it has been checked, but never over a different one."""
+    content = read_grid_file(path)
+    if path.name.lower() in map(str.lower, OFFICIAL):
+        raise _unknown_release(str(path))
     if has(path.name) and read_grid_file(data_folder() / path.name) != content:
         raise TransformError(
             f"{data_folder() / path.name} exists and is another grid; remove it, or rename yours"
         )
-    return [_keep(path.name, content)]
+    return _keep(path.name, content)
 
 
 def _unpack(path: Path) -> dict[str, bytes]:
@@ -147,10 +165,10 @@ def _unpack(path: Path) -> dict[str, bytes]:
     try:
         with zipfile.ZipFile(path) as archive:
             members = {member.rpartition("/")[2].lower(): member for member in archive.namelist()}
-            for name in REFRAME_GRIDS:
+            for name in _IN_THE_JAR:
                 if name.lower() in members:
                     with archive.open(members[name.lower()]) as file:
-                        grids[name] = file.read(_LARGEST_GRD_BYTES)
+                        grids[name] = file.read(_LARGEST_MEMBER_BYTES)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError) as error:
         raise TransformError(f"{path}: the archive is damaged ({error}); download it again") from None
     for name in REFRAME_GRIDS:
@@ -158,7 +176,8 @@ def _unpack(path: Path) -> dict[str, bytes]:
             raise TransformError(
                 f"{path}: holds no {name}; give reframeLib.jar itself, unpacked from the download"
             )
-        if not is_official(name, _sha256(grids[name])):
+    for name, content in grids.items():
+        if not is_official(name, _sha256(content)):
             raise _unknown_release(f"{path}: {name}")
     return grids
 

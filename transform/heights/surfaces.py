@@ -40,6 +40,10 @@ class HeightSystem:
     grids: Literal["reframe", "proj"] | None = None
     """Which of swisstopo's grids it rests on."""
 
+    @property
+    def version(self) -> str:
+        return self.grids or ""
+
     def separation_m(self, point: Geodetic, epoch: Epoch) -> Floats:
         """Ellipsoidal height minus this system's height.
 

@@ -12,7 +12,7 @@ LOWEST_M, HIGHEST_M = -9_000, 50_000  # above -9999, which files use for "no hei
 
 
 class Extent(NamedTuple):
-    """Where the numbers of a plane are. No two extents overlap, even with the axes swapped."""
+    """Where the numbers of a plane are. But for BONNE, none overlaps another or its own mirror image."""
 
     name: str
     west_m: int
@@ -28,7 +28,7 @@ class Extent(NamedTuple):
     def check_input(self, east: Floats, north: Floats) -> None:
         if not (inside := self.contains(east, north)).all():
             refuse(
-                self.contains(north, east),
+                ~inside & self.contains(north, east),
                 "east and north are swapped; east comes first (in Switzerland y is east and x is north)",
             )
             for other in (LV03, LV95, UTM32):
@@ -36,7 +36,7 @@ class Extent(NamedTuple):
                     cause = (
                         f"these are {other.name} numbers, not {self.name}; name {other.name} as the source"
                     )
-                    refuse(other.contains(east, north) | other.contains(north, east), cause)
+                    refuse(~inside & (other.contains(east, north) | other.contains(north, east)), cause)
             degrees = SURROUNDINGS.contains(east, north) | SURROUNDINGS.contains(north, east)
             refuse(
                 ~inside & (np.abs(east) + np.abs(north) < 100) & degrees,
@@ -52,6 +52,7 @@ class Extent(NamedTuple):
 
 LV03 = Extent("LV03", 420_000, 900_000, 10_000, 380_000)
 LV95 = Extent("LV95", 2_250_000, 3_050_000, 850_000, 1_550_000)
+BONNE = Extent("BONNE", -180_000, 300_000, -190_000, 180_000)
 UTM32 = Extent("UTM32", 100_000, 900_000, 4_850_000, 5_550_000)
 
 

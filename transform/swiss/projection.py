@@ -78,3 +78,15 @@ def unproject(east_m: Floats, north_m: Floats) -> tuple[Floats, Floats]:
     for _ in range(5):  # Each round gains a factor of 300; five leave less than a micrometre.
         sin_lat = np.tanh(isometric + _E * np.arctanh(_E * sin_lat))
     return np.degrees(np.arcsin(sin_lat)), np.degrees(lon) / _ALPHA + ORIGIN_LON_DEG
+
+
+def scale_and_convergence(east_m: Floats, north_m: Floats) -> tuple[Floats, Floats]:
+    """The scale factor on the ellipsoid, and the angle in gon from true north clockwise to grid north."""
+    east, north = (east_m - FALSE_EAST_M) / _RADIUS_M, (north_m - FALSE_NORTH_M) / _RADIUS_M
+    sin_north, cos_north = np.tanh(north), 1 / np.cosh(north)
+    sin_b = _COS_B0 * sin_north + _SIN_B0 * cos_north * np.cos(east)
+    lat = np.radians(unproject(east_m, north_m)[0])
+    parallel_m = BESSEL.a_m * np.cos(lat) / np.sqrt(1 - BESSEL.e2 * np.sin(lat) ** 2)
+    scale = _ALPHA * _RADIUS_M * np.sqrt(1 - sin_b * sin_b) / (parallel_m * cos_north)
+    angle = np.arctan2(_SIN_B0 * np.sin(east), _COS_B0 * cos_north - _SIN_B0 * sin_north * np.cos(east))
+    return scale, angle * 200 / np.pi

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from transform.basis import Basis
 from transform.epochs import Epoch
 from transform.errors import OutsideAreaError, TransformError
 from transform.files.tables.table import Problems
@@ -36,10 +37,9 @@ def model_text(models: tuple[Model, ...]) -> str:
     return " + ".join(map(str, models))
 
 
-def describe(model: KinematicModel | HeightSystem) -> Model:
-    if isinstance(model, KinematicModel):
-        return Model(model.name, model.version, model.sha256, model.provisional, model.label, True)
-    return Model(model.name, model.grids or "", model.sha256, model.provisional, model.label, False)
+def describe(model: KinematicModel | HeightSystem | Basis) -> Model:
+    kinematic = isinstance(model, KinematicModel)
+    return Model(model.name, model.version, model.sha256, model.provisional, model.label, kinematic)
 
 
 @dataclass
