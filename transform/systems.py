@@ -119,7 +119,7 @@ def system_names(catalog: Catalog | None = None) -> list[str]:
     return [
         *(f"{plane}+{height}" for plane in ("LV95", "LV03", "UTM32", "CHTRS95") for height in heights),
         *(frame + suffix for frame in FRAMES for suffix in ("", "-XYZ")),
-        *_STATIC,
+        *(name for name in _STATIC if name != "BONNE"),
     ]
 
 
