@@ -1,6 +1,7 @@
 """What the caster's benchmarks share: its process, its configuration, and what it uses."""
 
-import os
+import itertools
+import random
 import resource
 import socket
 import subprocess
@@ -8,21 +9,24 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-SHARED = Path(__file__).parents[2] / "shared"
+import numpy as np
+
+from transform.grids import store
+from transform.grids.geotiff import write_height_grid
+
+BENCH = Path(__file__).parent
 EPOCHCASTER = [sys.executable, "-m", "ntrip"]
+
+_PORTS = itertools.count(random.randrange(20_000, 30_000))
 
 
 class Server(NamedTuple):
     port: int
     pid: int
-
-    def cpu_s(self) -> float:
-        threads = Path(f"/proc/{self.pid}/task").glob("*/schedstat")
-        return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
 
     def resident_mb(self) -> float:
         return int(Path(f"/proc/{self.pid}/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
@@ -32,46 +36,64 @@ class Server(NamedTuple):
 
 
 def prepare() -> None:
-    """The official grids, and as many sockets as the system allows."""
-    os.environ.setdefault("EPOCHCASTER_DATA", str(SHARED / "data" / "grids"))
+    """As many sockets as the system allows."""
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
+    """Below the ports that Linux gives to outgoing connections, so that no rover takes it meanwhile."""
+    while True:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port := next(_PORTS))):
+            return port
 
 
-def base_and_mountpoint(index: int = 0, keys: str = "public = true") -> str:
-    """The source B<index>, and M<index> on it with LN02 at 1993.0 in 1021 and 1023."""
-    source = 'type = "push"\npassword = "secret"\nframe = "CHTRS95"\nepoch = "observation"'
-    mountpoint = f'source = "B{index}"\nepoch = 1993.0\nheights = "LN02"\n{keys}'
-    return f"[sources.B{index}]\n{source}\n[mountpoints.M{index}]\n{mountpoint}\n"
+def has_reframe() -> bool:
+    return all(map(store.has, store.REFRAME_GRIDS))
+
+
+def heights(folder: Path) -> str:
+    """A mountpoint's key."""
+    return f'heights = "{"LN02" if has_reframe() else simulated_surface(folder)}"\n'
+
+
+def simulated_surface(folder: Path) -> Path:
+    """A grid of 30" over Switzerland, with waves of half a metre every 30 km or so."""
+    lat_deg, lon_deg = np.meshgrid(48 - np.arange(301) / 120, 5.5 + np.arange(661) / 120, indexing="ij")
+    surface_m = 49 + 0.5 * np.sin(23 * lat_deg) * np.cos(16 * lon_deg)
+    write_height_grid(folder / "surface.tif", 5.5, 48, 1 / 120, 1 / 120, surface_m, {"frame": "CHTRS95"})
+    return folder / "surface.tif"
 
 
 @contextmanager
-def caster(tables: str, log: Path | None = None) -> Iterator[Server]:
+def caster(tables: str, log: Path | None = None, ahead_s: int = 0) -> Iterator[Server]:
     port = free_port()
+    program = [sys.executable, BENCH / "clock_ahead.py", ahead_s] if ahead_s else EPOCHCASTER
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "caster.toml")
         config.write_text(f'[caster]\nlisten = "127.0.0.1:{port}"\n{tables}')
-        with started([*EPOCHCASTER, "serve", str(config)], port, log or Path(folder, "log")) as server:
+        with started([*program, "serve", config], port, log or Path(folder, "log")) as server:
             yield server
 
 
 @contextmanager
-def started(command: list[str], port: int, log: Path) -> Iterator[Server]:
-    with log.open("wb") as file, subprocess.Popen(command, stderr=file) as process:
+def running(command: list[Any], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
+    with subprocess.Popen(list(map(str, command)), **options) as process:
         try:
-            while not _answers(port):
-                if process.poll() is not None:
-                    raise RuntimeError(log.read_text())
-                time.sleep(0.1)
-            time.sleep(0.3)
-            yield Server(port, process.pid)
+            yield process
         finally:
-            process.terminate()
+            process.kill()
+
+
+@contextmanager
+def started(command: list[Any], port: int, log: Path) -> Iterator[Server]:
+    with log.open("wb") as file, running(command, stderr=file) as process:
+        while not _answers(port):
+            if process.poll() is not None:
+                raise RuntimeError(log.read_text())
+            time.sleep(0.05)
+        time.sleep(0.2)  # for the rest of its start, which is not the rovers' memory
+        yield Server(port, process.pid)
 
 
 def _answers(port: int) -> bool:

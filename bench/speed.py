@@ -1,142 +1,113 @@
-"""The caster's speed, against a relay that does nothing else: python bench/speed.py
+"""The caster's speed, beside a floor that does nothing else: python bench/speed.py
 
-It needs Linux, a C compiler, openssl, and ../shared with tools/ and data/. Every figure is a median.
+It needs Linux, a C compiler and 20,000 open files; `tls` also needs OpenSSL with its headers. The load is
+simulated. Each figure is a median over the runs, but losses are summed, so that none can hide. It exits
+with 1 if a limit is missed.
 """
 
 import argparse
-import json
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
-import scenarios
-import uvloop
-from harness import EPOCHCASTER, SHARED, Server, base_and_mountpoint, caster, free_port, prepare, started
+from harness import EPOCHCASTER, has_reframe, prepare
 from pyrtcm import RTCMReader
+from scenarios import FURTHER, MAIN, Figures, Scenario, Trial
 
-Figures = dict[str, float]
-
-
-def medians(runs: int, measure: Callable[[], Figures]) -> Figures:
-    """Counts of what was lost are summed instead, so that no loss can hide."""
-    results = [measure() for _ in range(runs)]
-    combine = dict.fromkeys(("lost", "floor_lost", "broken", "missed"), sum)
-    return {key: combine.get(key, statistics.median)(one[key] for one in results) for key in results[0]}
-
-
-def ntripload(program: Path, server: Server, rovers: int, seconds: int) -> Figures:
-    idle_mb = server.resident_mb()
-    arguments = (program, server.port, "B0", "secret", "M0", rovers, seconds, server.pid, 10)
-    said = json.loads(subprocess.run(list(map(str, arguments)), capture_output=True, check=False).stdout)
-    return said | {"kb": 1000 * (said["rss_mb"] - idle_mb) / rovers}
-
-
-def against_floor(folder: Path, rovers: int, seconds: int) -> Figures:
-    program, port = folder / "ntripload", free_port()
-    if not program.exists():
-        subprocess.run(["cc", "-O2", "-o", program, SHARED / "tools" / "ntripload.c"], check=True)
-    relay = [sys.executable, str(SHARED / "tools" / "bare_relay.py"), str(port)]
-    with started(relay, port, folder / "log") as server:
-        floor = ntripload(program, server, rovers, seconds)
-    with caster(base_and_mountpoint()) as server:
-        ours = ntripload(program, server, rovers, seconds)
-    return {
-        "cpu_us": ours["cpu_us_per_epoch"],
-        "floor_cpu_us": floor["cpu_us_per_epoch"],
-        "cpu_ratio": ours["cpu_us_per_epoch"] / floor["cpu_us_per_epoch"],
-        "p99_ms": ours["p99_ms"],
-        "floor_p99_ms": floor["p99_ms"],
-        "p99_ratio": ours["p99_ms"] / floor["p99_ms"],
-        "p99_more_ms": ours["p99_ms"] - floor["p99_ms"],
-        "lost": ours["lost"],
-        "floor_lost": floor["lost"],
-        "broken": ours["closed"] + ours["bad_crc"],
-        "kb": ours["kb"],
-        "rss_mb": ours["rss_mb"],
-    }
+_AGAINST_FLOOR = {
+    "join_s": "until all are served, s",
+    "cpu_us": "processor time an epoch, us",
+    "p99_ms": "p99 delay, ms",
+    "back_s": "until all are back, s",
+}
+_ABSOLUTE = {
+    "memory_kb": "memory a rover, kB",
+    "hour_stall_s": "longest stall on the hour, s",
+    "drop_stall_s": "longest stall in the return, s",
+}
+_SUMMED = {"lost": "epochs lost", "broken": "rovers dropped, bad frames"}
+_ROW = "  {:32}{:>9}{:>9}{:>7}{:>8}  {}"
 
 
-def replay(folder: Path) -> Figures:
-    """A real recording of 153 s, repeated to make two hours."""
-    short, long = SHARED / "data" / "rtcm" / "trimble.rtcm", folder / "long.rtcm3"
-    long.write_bytes(short.read_bytes() * 47)
-    config = folder / "replay.toml"
+def show(scenario: Scenario, runs: list[tuple[Figures, Figures]]) -> bool:
+    """Whether all limits are met. A ratio is taken within each run; "inf" is never."""
+    print(_ROW.format("", "caster", "floor", "ratio", "limit", "each run"))
+    is_met = True
+    for key, label in (_AGAINST_FLOOR | _ABSOLUTE | _SUMMED).items():
+        if key not in runs[0][0] or (key in ("cpu_us", "p99_ms") and "seconds" in scenario.load):
+            continue
+        floors, ours = ([run[side][key] for run in runs] for side in (0, 1))
+        is_ratio, combine = key in _AGAINST_FLOOR, sum if key in _SUMMED else statistics.median
+        judged = [one / floor for one, floor in zip(ours, floors, strict=True)] if is_ratio else ours
+        limit = 0 if key in _SUMMED else scenario.limits.get(key)
+        is_missed = float("inf") in ours or (limit is not None and not combine(judged) <= limit)
+        is_met &= not is_missed
+        number = "{:.0f}".format if key in _SUMMED else "{:.2f}".format
+        cells = number(combine(ours)), number(combine(floors)), number(combine(judged)) if is_ratio else ""
+        said = "" if limit is None else f"{limit}{' x' * is_ratio}"
+        print(_ROW.format(label, *cells, said, " ".join(map(number, judged)) + "  MISSED" * is_missed))
+    return is_met
+
+
+def replay(recording: Path, runs: int, folder: Path) -> None:
+    """A change of frame on a recording, repeated to 5 MB, against pyrtcm only reading it."""
+    repeats, long, config = 2 + 5_000_000 // recording.stat().st_size, folder / "long", folder / "replay.toml"
+    long.write_bytes(recording.read_bytes() * repeats)
     source = '[sources.S]\ntype = "push"\npassword = "x"\nframe = "ITRF2014"\nepoch = "observation"\n'
     config.write_text(f'{source}[mountpoints.M]\nsource = "S"\nframe = "ITRF2020"\n')
 
-    def ours_s(recording: Path) -> float:
-        options = [
-            "--mountpoint",
-            "M",
-            "--date",
-            "2021-03-19",
-            "--input",
-            recording,
-            "--output",
-            folder / "out",
-        ]
+    def ours_s(path: Path) -> float:
+        options = ["--mountpoint", "M", "--date", "2021-03-19", "--input", path, "--output", folder / "out"]
         began_s = time.perf_counter()
         subprocess.run([*EPOCHCASTER, "replay", config, *options], check=True, capture_output=True)
         return time.perf_counter() - began_s
 
-    short_s, long_s, began_s = ours_s(short), ours_s(long), time.perf_counter()
-    with long.open("rb") as file:
-        frames = sum(1 for _ in RTCMReader(file, quitonerror=0))
-    pyrtcm_s = time.perf_counter() - began_s
-    return {
-        "frames": frames,
-        "ours_s": long_s,
-        "pyrtcm_s": pyrtcm_s,
-        "times_as_fast": pyrtcm_s / long_s,
-        "without_our_start": pyrtcm_s / ((long_s - short_s) * 47 / 46),
-    }
+    def ratios() -> tuple[float, float]:
+        short_s, long_s, began_s = ours_s(recording), ours_s(long), time.perf_counter()
+        with long.open("rb") as file:
+            sum(1 for _ in RTCMReader(file, quitonerror=0))
+        pyrtcm_s = time.perf_counter() - began_s
+        return pyrtcm_s / long_s, pyrtcm_s * (1 - 1 / repeats) / (long_s - short_s)
 
-
-def show(name: str, figures: Figures) -> None:
-    print(
-        f"{name}\n    "
-        + ", ".join(f"{key} {value:.2f}".removesuffix(".00") for key, value in figures.items())
-    )
-    sys.stdout.flush()
+    whole, playing = map(statistics.median, zip(*(ratios() for _ in range(runs)), strict=True))
+    print(f"\nreplay: {playing:.0f} times as fast as pyrtcm, and {whole:.0f} times with the program's start")
 
 
 def main() -> None:
-    parts = ["floor", "reconnect", "scenarios", "replay"]
+    scenarios = MAIN | FURTHER
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--seconds", type=int, default=10, help="of measuring, in each run")
-    parser.add_argument("--rovers", type=int, default=10_000)
-    parser.add_argument("--only", choices=parts, nargs="+", default=parts)
+    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument(
+        "--seconds", type=int, default=6, help="of measuring; 10 takes in a whole period of 1021 and 1023"
+    )
+    parser.add_argument("--rovers", type=int, help="in place of each row's own number")
+    parser.add_argument(
+        "--only", choices=[*scenarios, "replay"], nargs="+", default=MAIN, help=f"default: {' '.join(MAIN)}"
+    )
+    parser.add_argument("--recording", type=Path, help="RTCM 3 from a real base, for the row replay")
     given = parser.parse_args()
+    if "replay" in given.only and not given.recording:
+        parser.error("the row replay needs --recording")
     prepare()
-    with tempfile.TemporaryDirectory() as name:
-        folder, runs, seconds = Path(name), given.runs, given.seconds
-        for rovers in (
-            (given.rovers, given.rovers // 10, given.rovers // 100) if "floor" in given.only else ()
-        ):
-            show(
-                f"ntripload, {rovers} rovers",
-                medians(runs, lambda n=rovers: against_floor(folder, n, seconds)),
-            )
-        if "reconnect" in given.only:
-            figures = medians(runs, lambda: uvloop.run(scenarios.reconnect(given.rovers, given.rovers // 10)))
-            show(f"{given.rovers} reconnect while {given.rovers // 10} stay", figures)
-        first_us = None
-        for scenario in scenarios.SCENARIOS if "scenarios" in given.only else ():
-            figures = medians(
-                runs, lambda one=scenario: uvloop.run(scenarios.run(one, given.rovers, seconds, folder))
-            )
-            first_us = first_us or figures["cpu_us"]
-            show(
-                f"{given.rovers} rovers, {scenario.name}",
-                figures | {"cpu_to_standing": figures["cpu_us"] / first_us},
-            )
-        if "replay" in given.only:
-            show("replay", medians(runs, lambda: replay(folder)))
+    if has_reframe():
+        print("Heights are LN02 at 1993.0, from REFRAME's grids.")
+    else:
+        print('Heights are from a SIMULATED surface. For LN02: "epochcaster data import reframeLib.jar".')
+    is_met = True
+    with tempfile.TemporaryDirectory() as folder:
+        for name in given.only:
+            if name == "replay":
+                replay(given.recording, given.runs, Path(folder))
+                continue
+            scenario = replace(scenarios[name], rovers=given.rovers or scenarios[name].rovers)
+            print(f"\n{name}: {scenario.rovers:,} rovers {scenario.title}", flush=True)
+            trial = Trial(scenario, given.seconds, Path(folder))
+            is_met &= show(scenario, [(trial.on_floor(), trial.on_caster()) for _ in range(given.runs)])
+    sys.exit(not is_met)
 
 
 if __name__ == "__main__":
