@@ -353,7 +353,7 @@ int main(int count, char **arguments) {
     began_s = NOW_S;
     for (double sent_s = began_s; waiting_to_dial || handshakes;) {
         dial_next();
-        if (network_port || handshakes) turn(0);
+        if (network_port || handshakes) turn(!waiting_to_dial || handshakes >= HANDSHAKES);
         if (NOW_S > sent_s + 1) broadcast(), sent_s = NOW_S;
     }
     first_tick_s = NOW_S;
