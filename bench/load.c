@@ -307,7 +307,8 @@ static void one_second(void) {
 /* The seconds until each had an epoch, or -1 if some still lack that or their 1023. */
 static double until_served(void) {
     int is_ready;
-    while (!(is_ready = served_s && (!needs_1023 || with_1023 == rovers)) && NOW_S < began_s + PATIENCE_S) one_second();
+    double until_s = NOW_S + PATIENCE_S;
+    while (!(is_ready = served_s && (!needs_1023 || with_1023 == rovers)) && NOW_S < until_s) one_second();
     return is_ready ? served_s : -1;
 }
 
