@@ -9,7 +9,12 @@ if TYPE_CHECKING:
     from transform.catalog import Catalog
     from transform.epochs import decimal_year, parse_epoch
     from transform.forms import Step
-    from transform.gravity import geopotential_gpu, height_in_other_datum_m, normal_height_m
+    from transform.gravity import (
+        geopotential_gpu,
+        height_in_other_datum_m,
+        normal_height_m,
+        orthometric_height_m,
+    )
     from transform.notation import Height, parse_height
     from transform.systems import System, system_names
     from transform.transformer import Transformer
@@ -28,6 +33,7 @@ __all__ = [
     "geopotential_gpu",
     "height_in_other_datum_m",
     "normal_height_m",
+    "orthometric_height_m",
     "parse_epoch",
     "parse_height",
     "system_names",
@@ -38,7 +44,7 @@ _MODULES = {
     "catalog": ("Catalog",),
     "epochs": ("decimal_year", "parse_epoch"),
     "forms": ("Step",),
-    "gravity": ("geopotential_gpu", "height_in_other_datum_m", "normal_height_m"),
+    "gravity": ("geopotential_gpu", "height_in_other_datum_m", "normal_height_m", "orthometric_height_m"),
     "notation": ("Height", "parse_height"),
     "systems": ("System", "system_names"),
     "transformer": ("Transformer",),

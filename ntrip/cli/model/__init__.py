@@ -4,18 +4,20 @@ import os
 
 import typer
 
-from ntrip.cli.model import adjust, diff, fit, report, surface
+from ntrip.cli.model import adjust, diff, fit, interlis, quasigeoid, report, surface
 
 app = typer.Typer(
-    help="Build, judge and compare kinematic models and height surfaces.",
+    help="Build, judge and describe kinematic models, quasigeoids and height surfaces.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
 app.command()(fit.fit)
 app.command()(adjust.adjust)
+app.command()(quasigeoid.quasigeoid)
 app.command()(surface.surface)
 app.command()(report.report)
 app.command()(diff.diff)
+app.command()(interlis.interlis)
 
 
 @app.callback()

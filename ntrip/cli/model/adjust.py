@@ -30,6 +30,9 @@ def adjust(
     max_sigma: Annotated[
         float, Option(metavar="MM/YR", help="A velocity that is known worse counts as not determined.")
     ] = 5.0,
+    gravity: Annotated[
+        Path | None, Option(help='A grid from "model quasigeoid --gravity", for benchmarks that have none.')
+    ] = None,
     loops: Annotated[Path | None, Option(help="A CSV to write the loop closures to.")] = None,
     residuals: Annotated[Path | None, Option(help="A CSV to write each section's residual to.")] = None,
     encoding: Annotated[str | None, Option(help="The tables' encoding, such as cp1250.")] = None,
@@ -39,6 +42,7 @@ def adjust(
     from transform.fitting.levelling import adjustment, results
     from transform.fitting.levelling.files import read_network
     from transform.fitting.levelling.loops import closures
+    from transform.grids.geotiff import read_grid
 
     outputs = [path for path in (output, loops, residuals) if path]
     for path in outputs:
@@ -52,7 +56,9 @@ def adjust(
     reference_epoch = None if epoch is None else parse_epoch(epoch)
 
     datum = no_net_translation.split(",") if no_net_translation else [str(fix)]
-    network = read_network(sections, benchmarks, datum, sigma, encoding)
+    network = read_network(
+        sections, benchmarks, datum, sigma, encoding, read_grid(gravity) if gravity else None
+    )
     result = adjustment.adjust(network, reference_epoch, max_sigma)
     closed = closures(result.network, result.rate_gpu_yr)
     results.write_benchmarks(output, result)
@@ -60,4 +66,6 @@ def adjust(
         results.write_loops(loops, result, closed)
     if residuals:
         results.write_residuals(residuals, result)
+    if gravity:
+        print(f"{network.modelled_gravity} benchmarks take their gravity from {gravity}.")
     print("\n".join(results.describe(result, closed)))

@@ -1,6 +1,7 @@
 """A levelling network from two tables: its benchmarks and its sections."""
 
 import difflib
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,15 +13,17 @@ from transform.fitting import columns
 from transform.fitting.columns import metres_per_unit, optional_numbers, refuse, with_units
 from transform.fitting.covariance import on_sphere_m
 from transform.fitting.levelling.network import Benchmarks, Indices, Network, Sections
+from transform.fitting.quasigeoid.files import GRAVITY, measured_gravity_m_s2
+from transform.fitting.quasigeoid.products import surface_gravity_m_s2
 from transform.geodesy.coordinates import Floats
+from transform.grids.grid import Grid
 from transform.swiss import plausible
 
-_GRAVITY = ("gravity", "g", "gravity_mgal", "g_mgal", "gravity_ms2", "g_ms2", "schwere", "pesanteur")
 _BENCHMARK_COLUMNS = {
     "station": columns.NAME,
     **columns.POSITIONS,
     "height": with_units("height", "H", "normal_height", "höhe", "altitude"),
-    "gravity": _GRAVITY,
+    "gravity": GRAVITY,
     "weight": ("weight", "gewicht", "poids"),
 }
 _SECTION_COLUMNS = {
@@ -28,11 +31,10 @@ _SECTION_COLUMNS = {
     "to": ("to", "end", "nach", "à", "vers"),
     "dh": with_units("dh", "height_difference", "delta_h", "Δh"),
     "epoch": columns.EPOCH,
-    "gravity": _GRAVITY,
+    "gravity": GRAVITY,
     "length": with_units("length", "distance", "dist", "länge", "longueur"),
     "sigma": with_units("sigma", "sd", "sigma_dh"),
 }
-_GRAVITY_UNITS_M_S2 = (1.0, 1e-2, 1e-5, 1e-8)  # m/s², Gal, mGal and µGal: the size tells them apart
 _SHORTEST_KM = 0.01
 
 
@@ -42,8 +44,9 @@ def read_network(
     datum: Sequence[str],
     sigma_mm_sqrt_km: float = 1.0,
     encoding: str | None = None,
+    gravity_grid: Grid | None = None,
 ) -> Network:
-    """`sigma_mm_sqrt_km` weighs the sections that state no sigma of their own."""
+    """`sigma_mm_sqrt_km` weighs the sections that state no sigma. The grid fills in missing gravity."""
     marks = read_table(benchmarks_path, _BENCHMARK_COLUMNS, list(_BENCHMARK_COLUMNS)[1:], encoding)
     index = _index(marks)
     benchmarks = _benchmarks(marks, index, datum)
@@ -54,9 +57,26 @@ def read_network(
     difference_m = table.numbers("dh") * metres_per_unit(table, "dh", 1.0)
     refuse(table, abs(difference_m) > 9000, "the height difference is over 9000 m; check the unit")
 
-    own, at_marks = _gravity_m_s2(table), _gravity_m_s2(marks)
+    own, at_marks = measured_gravity_m_s2(table), measured_gravity_m_s2(marks)
+    modelled = np.zeros(len(marks), dtype=bool)
+    if gravity_grid:
+        modelled[np.append(start[np.isnan(own)], end[np.isnan(own)])] = True
+        modelled &= np.isnan(at_marks)
+        places = benchmarks.lat_deg, benchmarks.lon_deg
+        outside = modelled & ~gravity_grid.bounds.contains(*places)
+        refuse(
+            marks, outside, f"it has no gravity, and lies outside {gravity_grid.name} ({gravity_grid.bounds})"
+        )
+        height_m = _rough_heights_m(benchmarks, start, end, difference_m)
+        at_marks[modelled] = surface_gravity_m_s2(
+            gravity_grid, *(one[modelled] for one in (*places, height_m))
+        )
     gravity_m_s2 = np.where(np.isnan(own), (at_marks[start] + at_marks[end]) / 2, own)
-    refuse(table, np.isnan(gravity_m_s2), "there is no gravity; give it here, or for both benchmarks")
+    refuse(
+        table,
+        np.isnan(gravity_m_s2),
+        "there is no gravity; give it here, for both benchmarks, or by --gravity",
+    )
 
     places_m = on_sphere_m(benchmarks.lat_deg, benchmarks.lon_deg)
     straight_km = np.linalg.norm(places_m[end] - places_m[start], axis=1) / 1000
@@ -64,7 +84,24 @@ def read_network(
     sigma_mm = _length(table, "sigma", 0.001, sigma_mm_sqrt_km * np.sqrt(length_km))
     refuse(table, (sigma_mm < 0.001) | (sigma_mm > 1000), "its sigma is not 0.001 to 1000 mm; check the unit")
     epoch = columns.epochs(table)
-    return Network(benchmarks, Sections(start, end, epoch, difference_m, gravity_m_s2, length_km, sigma_mm))
+    sections = Sections(start, end, epoch, difference_m, gravity_m_s2, length_km, sigma_mm)
+    return Network(benchmarks, sections, int(modelled.sum()))
+
+
+def _rough_heights_m(benchmarks: Benchmarks, start: Indices, end: Indices, difference_m: Floats) -> Floats:
+    """Summed outward from the datum. A metre is 0.2 mGal, so loops need not close."""
+    steps = defaultdict(list)
+    for first, second, rise_m in zip(start.tolist(), end.tolist(), difference_m.tolist(), strict=True):
+        steps[first].append((second, rise_m))
+        steps[second].append((first, -rise_m))
+    height_m = np.where(benchmarks.datum_weight > 0, benchmarks.height_m, np.nan)
+    reached = np.flatnonzero(benchmarks.datum_weight > 0).tolist()
+    for here in reached:
+        for there, rise_m in steps[here]:
+            if np.isnan(height_m[there]):
+                height_m[there] = height_m[here] + rise_m
+                reached.append(there)
+    return np.nan_to_num(height_m)  # What is not reached is left out of the adjustment.
 
 
 def _index(table: Table) -> dict[str, int]:
@@ -104,15 +141,6 @@ def _find(table: Table, role: str, index: dict[str, int], benchmarks_path: Path)
         {row: f'"{name}" is not in {benchmarks_path}; add it there' for row, name in unknown.items()}
     )
     return np.array([index[name] for name in names], dtype=np.intp)
-
-
-def _gravity_m_s2(table: Table) -> Floats:
-    given, gravity = optional_numbers(table, "gravity"), np.full(len(table), np.nan)
-    for unit in _GRAVITY_UNITS_M_S2:
-        gravity = np.where(abs(given * unit - 9.8) < 0.05, given * unit, gravity)
-    problem = "this is not gravity on Earth; give the whole value, as 9.80512 m/s² or 980512 mGal"
-    refuse(table, np.isnan(gravity) & ~np.isnan(given), problem)
-    return gravity
 
 
 def _length(table: Table, role: str, unit_m: float, default: Floats) -> Floats:

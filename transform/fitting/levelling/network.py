@@ -49,6 +49,8 @@ class Sections:
 class Network:
     benchmarks: Benchmarks
     sections: Sections
+    modelled_gravity: int = 0
+    """How many benchmarks took their gravity from a grid."""
 
     def __len__(self) -> int:
         return len(self.benchmarks.names)
