@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast, get_args
@@ -10,10 +11,11 @@ from typing import Any, Self, TypeVar, cast, get_args
 from transform.epochs import LV95_EPOCH
 from transform.errors import TransformError
 from transform.forms import Plane
-from transform.geodesy.frames import CHTRS95, Frame, find_frame, is_local_datum
+from transform.geodesy.frames import CHTRS95, FRAMES, Frame, chtrs95_with_offset, find_frame, is_local_datum
 from transform.grids import store
 from transform.grids.geotiff import read_grid
 from transform.grids.grid import Grid
+from transform.grids.named_frame import check_heights, check_motion, frame_for_heights, named_frame, own_frame
 from transform.heights import surfaces, swiss
 from transform.heights.surfaces import Grids, HeightSystem
 from transform.kinematics.velocities import KinematicModel, VelocityGrid
@@ -24,6 +26,7 @@ from transform.settings.toml_file import check_settings, read_toml
 _SWISS_MODEL = Path(__file__).parent / "kinematics" / "swiss.tif"
 _BUILT_IN_HEIGHTS = (*swiss.SWISS_HEIGHTS, "NAVIGATION")
 _SUFFIXES = (".tif", ".tiff", ".gtx", ".json")
+_USUAL_EPOCH = 2020.0  # at which two frames are compared, for heights that have no epoch
 
 T = TypeVar("T")
 
@@ -57,6 +60,18 @@ class Catalog:
     def model(self, name: str) -> KinematicModel:
         name = _spelling(name, self.model_names())
         return self._once(("model", name), lambda: self._load_model(name))
+
+    def model_of_datum(self, *frames: Frame) -> str | None:
+        """The defined deformation model whose own datum is one of these frames, such as NZGD2000."""
+        wanted, found = {frame.epsg for frame in frames if frame.name not in FRAMES}, []
+        for name, settings in self._definitions.models.items() if wanted else ():
+            with suppress(TransformError):  # A model that nobody uses may be broken.
+                datum = self.model(name).datum if settings.path.suffix.lower() == ".json" else None
+                if datum and datum.frame.epsg in wanted:
+                    found.append(name)
+        if len(found) > 1:
+            raise TransformError(f"the models {' and '.join(found)} define this frame; name one as the model")
+        return found[0] if found else None
 
     def heights(self, name: str, grids: Grids = "auto", frame: Frame | None = None) -> HeightSystem:
         """`frame` is taken for an operator's surface whose file and definition name none."""
@@ -97,8 +112,8 @@ class Catalog:
     def _load_frame(self, name: str) -> Frame:
         frame = find_frame(name)
         for settings in self._definitions.frames.values() if frame == CHTRS95 else ():
-            frame = replace(frame, offset_m=settings.offset_m)
-        return frame
+            frame = chtrs95_with_offset(settings.offset_m)
+        return frame if frame.name in FRAMES else replace(frame, find_grid=store.find)
 
     def _load_model(self, name: str) -> KinematicModel:
         settings = self._definitions.models.get(name)
@@ -106,20 +121,22 @@ class Catalog:
             path = _SWISS_MODEL if name == "swiss" else _as_path(name, "model", self.model_names())
             settings = ModelSettings(path=path)
         title = name if name in self._definitions.models else None
-        remedy = f'define it under [models.{title or "NAME"}] with frame = "..."'
         if settings.path.suffix.lower() == ".json":
             from transform.kinematics.deformation import load_deformation_model
 
-            if settings.frame is None:
-                raise TransformError(f"{settings.path}: the frame of this model is not known; {remedy}")
-            return load_deformation_model(
-                settings.path, title or settings.path.stem, self.frame(settings.frame)
-            )
+            configured = self.frame(settings.frame) if settings.frame else None
+            return load_deformation_model(settings.path, title or settings.path.stem, configured, self.frame)
         grid = _read(settings.path, f"the model {name}")
-        frame = self._stated_frame(settings.frame, grid)
+        named = named_frame(grid.crs_epsg)
+        own = own_frame(named, self.frame)
+        # The realisations of ETRS89 drift apart by over a millimetre a year, so its name is not enough.
+        frame = self._stated_frame(settings.frame, grid) or (None if named == "ETRS89" else own)
         if frame is None:
+            remedy = f'define it under [models.{title or "NAME"}] with frame = "..."'
             raise TransformError(f"{settings.path}: does not say which frame its velocities are in; {remedy}")
-        return VelocityGrid(grid, frame, title)
+        model = VelocityGrid(grid, frame, title)
+        model.warning = check_motion(grid.name, named, own, frame, grid.bounds) if named else ""
+        return model
 
     def _load_heights(self, name: str, grids: Grids, frame: Frame | None) -> HeightSystem:
         if settings := self._definitions.heights.get(name):
@@ -142,6 +159,9 @@ class Catalog:
         grid = _read(path, name or "this height system")
         name = name or grid.metadata.get("name") or path.stem
         frame = self._stated_frame(settings.frame, grid)
+        named = named_frame(grid.crs_epsg)
+        own = own_frame(named, self.frame)
+        wanted = self.frame("CHTRS95") if settings.quasigeoid else fallback
         accuracy_m = settings.accuracy_m or _stated_accuracy_m(grid)
         if base_name := grid.metadata.get("base"):
             base = self.heights(base_name, _base_grids(grid, grids), frame or fallback)
@@ -155,7 +175,7 @@ class Catalog:
                     f'{path}: {problem}; restore that, or run "epochcaster model surface" again'
                 )
             surface = surfaces.residual_surface(name, grid, base, accuracy_m)
-        elif frame := frame or (self.frame("CHTRS95") if settings.quasigeoid else fallback):
+        elif frame := frame or (frame_for_heights(grid.name, named, own, wanted) if named else wanted):
             surface = surfaces.whole_surface(name, grid, frame, accuracy_m)
         else:
             raise TransformError(
@@ -167,6 +187,10 @@ class Catalog:
             position_epoch=settings.position_epoch or surface.position_epoch or under_lv95,
             reference_epoch=settings.reference_epoch or surface.reference_epoch,
         )
+        if named:
+            epoch = surface.reference_epoch or surface.position_epoch or _USUAL_EPOCH
+            warning = check_heights(grid.name, named, own, surface.frame, grid.bounds, epoch)
+            surface = replace(surface, warning=warning or surface.warning)
         if settings.model is None or settings.reference_epoch is None:
             return surface
         rate = _read(settings.quasigeoid_rate, name) if settings.quasigeoid_rate else None

@@ -1,6 +1,5 @@
 """Coordinate systems by name: a frame or a plane, and optionally `+` and a height system."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -10,6 +9,8 @@ from transform.epochs import LV95_EPOCH, Epoch
 from transform.errors import MissingGridError, TransformError
 from transform.geodesy.frames import CHTRS95, FRAMES, Frame
 from transform.heights.surfaces import Grids, HeightSystem
+from transform.names import NEAR_MISSES
+from transform.names import split_name as split_name
 from transform.notation import Height
 from transform.planes.lv03 import Bonne
 from transform.swiss import plausible
@@ -26,7 +27,6 @@ _STATIC: dict[str, Callable[[Catalog, Grids], forms.Form]] = {
     "LV03-GRANIT": lambda *_: forms.Granit(),
     "BONNE": lambda catalog, grids: Bonne(catalog.lv03(grids)),
 }
-_NAME = re.compile(r"\s*(CH1903\+(?:-XYZ)?|[^+]*?)\s*(?:\+\s*(.*?))?\s*", re.IGNORECASE | re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +67,6 @@ class System:
 
     def height_at(self, epoch: Epoch) -> Epoch:
         return self.height_epoch or epoch
-
-
-def split_name(name: str) -> tuple[str, str | None]:
-    """The frame or plane, in capitals, and the height system if there is one."""
-    match = _NAME.fullmatch(name)
-    assert match
-    return re.sub("^MN(?=95|03)", "LV", match[1].upper()), match[2]
 
 
 def find_pair(source: str, target: str, catalog: Catalog, grids: Grids) -> tuple[System, System]:
@@ -127,6 +120,8 @@ def _frame(name: str, system: str, catalog: Catalog) -> Frame:
     try:
         return catalog.frame(name)
     except TransformError as error:
+        if name in NEAR_MISSES:
+            raise TransformError(f'"{system}" is not a system here; {NEAR_MISSES[name]}') from None
         if name.startswith("EPSG:"):
             raise TransformError(f"{error}, or a name such as LV95+LN02") from None
         raise TransformError(

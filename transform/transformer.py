@@ -1,6 +1,7 @@
 """The chain from one system to another: national height, plane, frame, epoch, and out again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
@@ -11,19 +12,17 @@ from transform.catalog import Catalog
 from transform.epochs import Epoch, check_epoch, format_epoch
 from transform.errors import OutsideAreaError, TransformError
 from transform.forms import Link, Step
-from transform.geodesy.coordinates import Ecef, Floats, Mask, Triple
-from transform.geodesy.ellipsoid import ecef_to_enu
-from transform.geodesy.frames import CHTRS95, FRAMES, Frame, change_frame, check_link
+from transform.geodesy.coordinates import Floats, Mask, Triple
+from transform.geodesy.frames import FRAMES
 from transform.heights.surfaces import Grids, HeightSystem
-from transform.kinematics.velocities import KinematicModel, move, needs_model, same_epoch
+from transform.kinematics.velocities import KinematicModel, check_move, find_datum, same_epoch
+from transform.legs import Leg, link_basis
 from transform.swiss import plausible
 from transform.swiss.place import Place
 from transform.systems import System, find_pair
 
 Numbers = Sequence[float] | NDArray[Any]
 Epochs = float | Numbers | None
-_Leg = tuple[Frame, Epoch, Frame, Epoch, Epoch, Epoch]
-"""The arguments of `needs_model`."""
 
 # Points at a time, so that the intermediate arrays stay in the processor's cache.
 _BLOCK = 8192
@@ -33,7 +32,7 @@ class Transformer:
     """Transforms points from one system to another. Build it once; threads may share it.
 
     `model` is the kinematic model for changes of epoch. The default is the one that belongs to the target's
-    heights, else to the source's, else `swiss`.
+    heights, else to the source's, else a defined one whose datum is among the frames, else `swiss`.
     """
 
     def __init__(
@@ -50,10 +49,16 @@ class Transformer:
         self._heights = [system.heights for system in (self.source, self.target) if system.heights]
         self._bases = list(dict.fromkeys([*self.source.form.bases, *self.target.form.bases]))
         own = [heights.model for heights in self._heights if heights.model]
-        self._model = own[-1] if own and not model else catalog.model(model or "swiss")
         frames = [self.source.frame, self.target.frame, *(heights.frame for heights in self._heights)]
-        for frame in frames:
-            check_link(self.source.frame, frame)
+        if own and not model:
+            self._model = own[-1]
+        else:
+            self._model = catalog.model(model or catalog.model_of_datum(*frames) or "swiss")
+        self._check_links()
+        self.source, self.target = (
+            self._dated(self.source, self.target),
+            self._dated(self.target, self.source),
+        )
         self._in_europe = any(frame.name in FRAMES and frame.plate_fixed for frame in frames)
 
     def __repr__(self) -> str:
@@ -112,10 +117,14 @@ class Transformer:
         self, from_epoch: Epochs = None, to_epoch: Epochs = None
     ) -> list[KinematicModel | HeightSystem | Basis]:
         """The meshes, fits, height systems and kinematic model that results at these epochs rest on."""
-        start, end = self.epochs(from_epoch, to_epoch)
-        legs = [self._leg(start, end), _height_leg(self.source, start), _height_leg(self.target, end)]
-        used: list[KinematicModel | HeightSystem | Basis] = [*self._bases, *dict.fromkeys(self._heights)]
-        return [*used, self._model] if any(needs_model(*leg) for leg in legs) else used
+        legs = self._legs(*self.epochs(from_epoch, to_epoch))
+        links = dict.fromkeys(link_basis(frame) for leg in legs for frame in leg.linked_frames(self._model))
+        used: list[KinematicModel | HeightSystem | Basis] = [
+            *self._bases,
+            *links,
+            *dict.fromkeys(self._heights),
+        ]
+        return [*used, self._model] if any(leg.uses(self._model) for leg in legs) else used
 
     def warnings(
         self, a: ArrayLike, b: ArrayLike, c: ArrayLike, from_epoch: Epochs = None, to_epoch: Epochs = None
@@ -125,8 +134,9 @@ class Transformer:
         The arguments are those of `transform`. The texts name no point, so those of batches can be merged.
         """
         columns, (start, end) = self._arguments(a, b, c, from_epoch, to_epoch)
-        found: list[tuple[str, Mask | bool]] = [(basis.warning, True) for basis in self._bases]
+        found: list[tuple[str, Mask | bool]] = [(one.warning, True) for one in self.models(start, end)]
         found += [_epoch_on_static_heights(self.source, start), _epoch_on_static_heights(self.target, end)]
+        found += self._frame_warnings(columns, start, end)
         merged: dict[str, Mask] = {}
         for text, mask in found:
             if text and np.any(mask):
@@ -149,8 +159,11 @@ class Transformer:
         """One sigma of the height that the change of epoch adds, or None if the model does not say."""
         columns, (start, end) = self._arguments(a, b, c, from_epoch, to_epoch)
         lat, lon, _ = self._read(columns, start).geodetic
+        legs = self._legs(start, end)
+        if any(leg.crosses_datum_of(self._model) for leg in legs):
+            return None
         start, end = self.source.height_at(start), self.target.height_at(end)
-        if same_epoch(start, end):
+        if same_epoch(start, end) or not any(leg.uses(self._model) for leg in legs):
             up = np.zeros_like(lat)
         elif sigma := self._model.uncertainty_m(lat, lon, start, end):
             up = sigma[2]
@@ -166,12 +179,49 @@ class Transformer:
         if columns[0].ndim:
             raise TransformError("explain takes one point, as three numbers")
         before = self._read(columns, start)
-        after = self._move(before, self._leg(start, end))
+        leg = self._leg(start, end)
+        after = leg.apply(before, self._model)
         inward, outward = (
             self._steps(self.source, before, start, True),
             self._steps(self.target, after, end, False),
         )
-        return [*inward, *self._motion(before, after, self._leg(start, end)), *outward]
+        return [*inward, *leg.steps(before, after, self._model), *outward]
+
+    def _check_links(self) -> None:
+        check_move(self.source.frame, self.target.frame, self._model)
+        for system in (self.source, self.target):
+            if heights := system.heights:
+                try:
+                    check_move(system.frame, heights.frame, self._model)
+                except TransformError as error:
+                    frames = (
+                        f"the heights {heights.name} are in {heights.frame.name}, not {system.frame.name}"
+                    )
+                    raise type(error)(f"{frames}: {error}") from None
+
+    def _dated(self, system: System, other: System) -> System:
+        """Coordinates in a datum such as NZGD2000 need no epoch."""
+        alone = system.frame.epsg == other.frame.epsg and not self._model.datum
+        datum = None if alone or system.default_epoch else find_datum(system.frame, other.frame, self._model)
+        return replace(system, default_epoch=datum.epoch) if datum else system
+
+    def _frame_warnings(
+        self, columns: Sequence[Floats], start: Epoch, end: Epoch
+    ) -> Iterator[tuple[str, Mask | bool]]:
+        source, target = self.source.frame, self.target.frame
+        if (
+            source.epsg == target.epsg
+            and not same_epoch(start, end)
+            and find_datum(source, target, self._model)
+        ):
+            yield (
+                f"coordinates in {source.name} do not change with the epoch; observed ones are in an ITRF",
+                True,
+            )
+        for frame in {frame for leg in self._legs(start, end) for frame in leg.linked_frames(self._model)}:
+            assert frame.route
+            outside = ~frame.route.area.contains(*self._read(columns, start).geodetic[:2])
+            yield f"the position is outside the area of {frame.name} ({frame.route.area})", outside
 
     def _arguments(
         self, a: ArrayLike, b: ArrayLike, c: ArrayLike, from_epoch: Epochs, to_epoch: Epochs
@@ -203,7 +253,7 @@ class Transformer:
     def _run(self, columns: Sequence[Floats], start: Epoch, end: Epoch) -> Triple:
         # Absurd points may overflow or hit a pole on their way to the check that refuses them.
         with np.errstate(all="ignore"):
-            place = self._move(self._read(columns, start), self._leg(start, end))
+            place = self._leg(start, end).apply(self._read(columns, start), self._model)
             a, b, c = self.target.form.write(place)
             return a, b, self._national_height_m(self.target, place, end) if self.target.heights else c
 
@@ -222,19 +272,32 @@ class Transformer:
             height = height + given - self._national_height_m(self.source, form.read(a, b, height), epoch)
         return form.read(a, b, height)
 
-    def _leg(self, start: Epoch, end: Epoch) -> _Leg:
-        source, target = self.source, self.target
-        return source.frame, source.position_at(start), target.frame, target.position_at(end), end, start
+    def _legs(self, start: Epoch, end: Epoch) -> list[Leg]:
+        return [
+            self._leg(start, end),
+            self._height_leg(self.source, start),
+            self._height_leg(self.target, end),
+        ]
 
-    def _move(self, place: Place, leg: _Leg) -> Place:
-        source, start, target, end, height_end, height_start = leg
-        if source.epsg == target.epsg and not needs_model(*leg):
-            return place
-        return Place(ecef=move(place.ecef, source, start, target, end, self._model, height_end, height_start))
+    def _leg(self, start: Epoch, end: Epoch) -> Leg:
+        source, target = self.source, self.target
+        leg = Leg(source.frame, source.position_at(start), target.frame, target.position_at(end), end, start)
+        return leg.settled(self._model)
+
+    def _height_leg(self, system: System, epoch: Epoch) -> Leg:
+        """From a point of a system to where its height system wants it."""
+        frame, heights, position = system.frame, system.heights, system.position_at(epoch)
+        if heights is None:
+            return Leg(frame, position, frame, position, position, position)
+        leg = Leg(
+            frame, position, heights.frame, heights.position_epoch or position, system.height_at(epoch), epoch
+        )
+        return leg.settled(self._model)
 
     def _national_height_m(self, system: System, place: Place, epoch: Epoch) -> Floats:
         assert system.heights
-        return system.heights.height_m(self._move(place, _height_leg(system, epoch)), system.height_at(epoch))
+        there = self._height_leg(system, epoch).apply(place, self._model)
+        return system.heights.height_m(there, system.height_at(epoch))
 
     def _steps(self, system: System, place: Place, epoch: Epoch, inward: bool) -> list[Step]:
         links = system.form.links(place)
@@ -242,7 +305,7 @@ class Transformer:
             own = f"{system.form.own_heights or system.frame.name} ellipsoidal height"
             size_m = abs(float(system.form.write(place)[2] - self._national_height_m(system, place, epoch)))
             label = system.heights.label
-            if needs_model(*_height_leg(system, epoch)):
+            if self._height_leg(system, epoch).uses(self._model):
                 label += f"; {self._model.label}"
             links.append(Link(own, f"{system.heights.name} height", size_m, label))
         steps = [
@@ -250,27 +313,6 @@ class Transformer:
             for start, end, size_m, model in links
         ]
         return steps[::-1] if inward else steps
-
-    def _motion(self, before: Place, after: Place, leg: _Leg) -> list[Step]:
-        source, start, target, end, height_end, height_start = leg
-        if not needs_model(*leg):
-            return _frame_step(before.ecef, source, target, start)
-        frame = self._model.frame
-        first, last = (
-            change_frame(before.ecef, source, frame, start),
-            change_frame(after.ecef, target, frame, end),
-        )
-        vector = Ecef(*np.subtract(last, first))
-        east, north, up = (1000 * float(part) for part in ecef_to_enu(*before.geodetic[:2], vector))
-        span = f"position {_span(start, end)}, height {_span(height_start, height_end)}"
-        text = (
-            f"Ground motion in {frame.name}, {span}: east {east:+z.1f}, north {north:+z.1f}, up {up:+z.1f} mm"
-        )
-        return [
-            *_frame_step(before.ecef, source, frame, start),
-            Step(text, float(np.linalg.norm(vector)), self._model.label),
-            *_frame_step(last, frame, target, end),
-        ]
 
 
 def _epoch_on_static_heights(system: System, epoch: Epoch) -> tuple[str, Mask | bool]:
@@ -283,36 +325,6 @@ def _epoch_on_static_heights(system: System, epoch: Epoch) -> tuple[str, Mask | 
         f"For official heights, give {system.name} no epoch"
     )
     return text, np.asarray(system.height_at(epoch) != heights.reference_epoch)
-
-
-def _height_leg(system: System, epoch: Epoch) -> _Leg:
-    """From a point of a system to where its height system wants it."""
-    heights, position = system.heights, system.position_at(epoch)
-    if heights is None:
-        return system.frame, position, system.frame, position, epoch, epoch
-    return (
-        system.frame,
-        position,
-        heights.frame,
-        heights.position_epoch or position,
-        system.height_at(epoch),
-        epoch,
-    )
-
-
-def _frame_step(point: Ecef, source: Frame, target: Frame, epoch: Epoch) -> list[Step]:
-    if source.epsg == target.epsg:
-        return []
-    size_m = float(np.linalg.norm(np.subtract(change_frame(point, source, target, epoch), point)))
-    model = "EPSG's time-dependent Helmert parameters"
-    if CHTRS95.epsg in (source.epsg, target.epsg):
-        model = "Zimmerwald's velocity" + ("" if "ETRF2000" in (source.name, target.name) else f"; {model}")
-    return [Step(f"{source.name} to {target.name} at {format_epoch(float(epoch))}", size_m, model)]
-
-
-def _span(start: Epoch, end: Epoch) -> str:
-    first, last = format_epoch(float(start)), format_epoch(float(end))
-    return f"stays at {first}" if first == last else f"{first} to {last}"
 
 
 def _as_array(numbers: ArrayLike) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from ntrip.correction.heights.messages import HeightMessages, plate_of
@@ -17,7 +17,7 @@ from transform.epochs import LV95_EPOCH, format_epoch
 from transform.errors import MissingGridError, SettingsError, TransformError
 from transform.geodesy.frames import Frame, check_link
 from transform.heights.surfaces import HeightSystem
-from transform.kinematics.velocities import KinematicModel
+from transform.kinematics.velocities import KinematicModel, check_move, find_datum
 
 T = TypeVar("T")
 
@@ -67,6 +67,9 @@ class Correction:
             parts.append(f"heights at {epoch_in_words(height_epoch)}")
         if self.settings.projection:
             parts.append(f"projection {self.settings.projection}")
+        for own in dict.fromkeys((self.shift.station_frame or self.shift.source.frame, frame)):
+            if self.shift.source.frame.epsg != frame.epsg and (accuracy_m := own.link_accuracy_m):
+                parts.append(f"link to {own.name} good to {accuracy_m:.3g} m")
         if provisional := [model.name for model in self.shift.models if model.provisional]:
             parts.append(f"provisional: {' and '.join(provisional)}")
         return ", ".join(parts)
@@ -101,7 +104,6 @@ def load_correction(settings: Settings, name: str, source_name: str, catalog: Ca
     siblings = [settings.sources[other] for other in mountpoint.source] if mountpoint.transforms else [source]
     with blame(key("frame")):
         frame = catalog.frame(mountpoint.frame or _agreed(siblings, lambda one: str(one.frame).upper()))
-        check_link(source_frame, frame)
     with blame(key("heights")):
         heights = catalog.heights(mountpoint.heights, mountpoint.grids, frame) if mountpoint.heights else None
         check_link(frame, heights.frame if heights else frame)
@@ -122,16 +124,21 @@ def load_correction(settings: Settings, name: str, source_name: str, catalog: Ca
     height_epoch = mountpoint.height_epoch or (heights and heights.reference_epoch) or epoch
     target = Reference(frame, _year(epoch), _year(height_epoch))
     with blame(key("model")):
-        model = _model(mountpoint, heights, catalog)
+        model = _model(mountpoint, heights, catalog, (source_frame, frame))
+    with blame(key("frame")):
+        check_move(source_frame, frame, model)
     receiver_heights = None
     if mountpoint.height_method == "station":
         with blame(key("receiver_heights")):
             receiver_heights = catalog.heights(mountpoint.receiver_heights, mountpoint.grids, frame)
     origin = Reference(source_frame, _year(source.epoch), _year(source.epoch))
     shift = StationShift(origin, target, model, heights, receiver_heights)
+    if mountpoint.transforms:
+        with blame(f"sources.{source_name}.epoch"):
+            shift = _with_datums(shift)
     if mountpoint.transforms and shift.models:
         with blame(key("model")):
-            check_link(source_frame, model.frame)
+            check_link(shift.source.frame, model.frame)
     _check_projection(projection, target, key("projection"))
     in_messages = projection or (heights and not receiver_heights)
     messages = HeightMessages(shift, mountpoint, projection) if in_messages else None
@@ -149,9 +156,28 @@ def _year(epoch: float | str | None) -> float | None:
     return epoch if isinstance(epoch, float) else None
 
 
-def _model(mountpoint: MountpointSettings, heights: HeightSystem | None, catalog: Catalog) -> KinematicModel:
+def _with_datums(shift: StationShift) -> StationShift:
+    """A datum such as NZGD2000 has one epoch, and baselines fit only the rigid frame that it is tied to."""
+    source, target = shift.source, shift.target
+    if source.frame.epsg == target.frame.epsg and not (source.epoch or target.epoch):
+        return shift
+    if datum := find_datum(target.frame, source.frame, shift.model):
+        shift = replace(shift, target=Reference(target.frame, datum.epoch, datum.epoch))
+    if datum := find_datum(source.frame, target.frame, shift.model):
+        if source.epoch is None:
+            raise TransformError(f"coordinates in {source.frame.name} are fixed; write {datum.epoch}")
+        shift = replace(shift, source=source._replace(frame=datum.base), station_frame=source.frame)
+    return shift
+
+
+def _model(
+    mountpoint: MountpointSettings,
+    heights: HeightSystem | None,
+    catalog: Catalog,
+    frames: tuple[Frame, Frame],
+) -> KinematicModel:
     if not (heights and heights.model):
-        return catalog.model(mountpoint.model or DEFAULT_MODEL)
+        return catalog.model(mountpoint.model or catalog.model_of_datum(*frames) or DEFAULT_MODEL)
     if mountpoint.model and catalog.model(mountpoint.model).sha256 != heights.model.sha256:
         raise TransformError(
             f"{heights.name} is defined with the model {heights.model.label}; remove this key"

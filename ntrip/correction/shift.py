@@ -47,6 +47,8 @@ class StationShift:
     heights: HeightSystem | None = None
     receiver_heights: HeightSystem | None = None
     """What the receiver subtracts on its own; set only where heights go in the station coordinate."""
+    station_frame: Frame | None = None
+    """That of the source's coordinates, if it is a datum such as NZGD2000; `source` then has its base."""
 
     @property
     def models(self) -> list[KinematicModel | HeightSystem]:
@@ -64,7 +66,9 @@ class StationShift:
         """B minus the coordinate that the source sends."""
         station = np.array(station_m)[:, None]
         frame = self.source.frame
-        carried = move(Ecef(*station), frame, self.source.epoch or now, frame, now, self.model)
+        carried = move(
+            Ecef(*station), self.station_frame or frame, self.source.epoch or now, frame, now, self.model
+        )
         x, y, z = (np.array(carried) - station)[:, 0].tolist()
         return x, y, z
 
@@ -123,7 +127,9 @@ class StationShift:
         """Degrees north and east, and metres up, that take this position to the source's frame and epoch."""
         stated, frame = stated_point([gga], self.geoid, now), self.source.frame
         rover = Ecef(*self.locate([gga], stated, now)[0])
-        point = to_geodetic(move(rover, frame, now, frame, self.source.epoch or now, self.model))
+        point = to_geodetic(
+            move(rover, frame, now, self.station_frame or frame, self.source.epoch or now, self.model)
+        )
         north_deg, east_deg, up_m = (np.array(point) - np.array(stated))[:, 0].tolist()
         return north_deg, east_deg, up_m
 

@@ -11,13 +11,12 @@ from numpy.testing import assert_allclose
 from tests.support.needs import shared
 from transform import Catalog, Transformer, TransformError
 from transform.geodesy import frames
-from transform.geodesy.coordinates import Ecef, Geodetic
-from transform.geodesy.ellipsoid import ecef_to_enu, to_ecef, to_geodetic
-from transform.geodesy.frames import CHTRS95, ETRF2000, FRAMES, ITRF2020, change_frame, find_frame
+from transform.geodesy.coordinates import Geodetic
+from transform.geodesy.ellipsoid import to_ecef, to_geodetic
+from transform.geodesy.frames import FRAMES, ITRF2020, change_frame, find_frame
 from transform.grids import store
 from transform.grids.geotiff import read_grid
 from transform.kinematics.velocities import VelocityGrid, move
-from transform.settings.definitions import Definitions
 
 pytestmark = pytest.mark.filterwarnings("error")
 proj = pyproj.Transformer.from_pipeline
@@ -98,16 +97,6 @@ def test_zimmerwalds_velocity_is_eurefs_weighted_mean():
     close(frames.ZIMMERWALD_VELOCITY_MM_YR, np.average(table[:, :3], 0, table[:, 3:] ** -2), 0.005)
 
 
-def test_chtrs95_rides_with_zimmerwald_and_takes_an_offset():
-    point = to_ecef(Geodetic(46.8771, 7.4653, 947.0))
-    close(change_frame(point, ETRF2000, CHTRS95, 1993.0), point, 0)
-    drift = Ecef(*np.subtract(change_frame(point, ETRF2000, CHTRS95, 2093.0), point))
-    close(ecef_to_enu(46.8771, 7.4653, drift), (0.006, -0.029, -0.039), 1e-7)
-    catalog = Catalog(Definitions(frames={"chtrs95": {"offset_m": [0.01, -0.02, 0.005]}}))
-    shifted = Transformer("ETRF2000-XYZ", "CHTRS95-XYZ", catalog=catalog).transform(*point, 1993.0)
-    close(np.subtract(shifted, point), (0.01, -0.02, 0.005), 1e-8)
-
-
 @pytest.mark.parametrize(
     ("name", "frame"),
     [
@@ -123,7 +112,7 @@ def test_names_of_frames(name, frame):
     assert find_frame(name).plate_fixed == (frame != "ITRF2020")
 
 
-@pytest.mark.parametrize("code", ["EPSG:4326", "EPSG:4258", "EPSG:4976"])
+@pytest.mark.parametrize("code", ["EPSG:4326", "EPSG:4258", "JGD2011", "SIRGAS 2000"])
 def test_no_rough_transformation(code):
     point, frame = to_ecef(scatter()), find_frame(code)
     assert change_frame(point, frame, frame, 2020.0) is point

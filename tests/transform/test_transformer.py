@@ -25,6 +25,8 @@ BERN = (2_600_000.0, 1_200_000.0, 500.0)
 CONFIGURATION = """
 [caster]
 ignored = true
+[frames.CHTRS95]
+offset_m = [0, 0, 0]
 [models.rising]
 path = "rising.tif"
 [models.in_etrf]
@@ -182,7 +184,7 @@ def test_implausible_epochs_and_arguments():
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [("WGS84", "unknown system.*ITRF2020"), ("LV95+LN03", "LHN95, LN02"), ("CHTRS95-XYZ+LN02", "no height")],
+    [("WGS85", "unknown system.*ITRF2020"), ("LV95+LN03", "LHN95, LN02"), ("CHTRS95-XYZ+LN02", "no height")],
 )
 def test_bad_names(name, cause):
     with pytest.raises(TransformError, match=cause):

@@ -32,12 +32,19 @@ _MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # A damaged size field must not exhaust the memory.
 _MOST_VALUES = 300_000_000
 _MOST_VALUES_PER_BYTE = 2000
+_CUT_OUT = "cut out your area, as with gdal_translate -projwin"
 
 
 def read_grid(path: Path | str) -> Grid:
     """Load a GeoTIFF or GTX file. Bands without a description are called band_1, band_2 and so on."""
     path = Path(path)
-    content = read_grid_file(path)
+    try:
+        return _parse(path, read_grid_file(path))
+    except MemoryError:
+        raise TransformError(f"{path}: the grid does not fit in memory; {_CUT_OUT}") from None
+
+
+def _parse(path: Path, content: bytes) -> Grid:
     sha256 = hashlib.sha256(content).hexdigest()
     try:
         if content.startswith(_MAGIC):
@@ -172,6 +179,8 @@ def _refusing_damage() -> Iterator[None]:
     except TransformError:
         if not complaints:
             raise
+    except MemoryError:
+        raise
     except Exception as error:  # tifffile and its codecs raise a dozen kinds.
         complaints.append(str(error) or type(error).__name__)
     finally:
@@ -196,8 +205,11 @@ def _items(page: tifffile.TiffPage) -> tuple[dict[str, str], dict[str, dict[int,
 def _planes(page: tifffile.TiffPage, file_size: int) -> Any:
     if page.dtype is None or page.dtype.kind not in "fiu" or page.imagedepth != 1:
         raise TransformError("only flat grids of integers or real numbers are supported")
-    if page.size > min(_MOST_VALUES, _MOST_VALUES_PER_BYTE * file_size):
-        raise TransformError(f"{page.size} values are too many, or the file is damaged; cut out your area")
+    if page.size > (most := min(_MOST_VALUES, _MOST_VALUES_PER_BYTE * file_size)):
+        raise TransformError(
+            f"{page.size} values are too many to hold in memory, where a file of this size may have {most}; "
+            f"{_CUT_OUT}"
+        )
     blocks = list(zip(page.dataoffsets, page.databytecounts, strict=True))
     if len(blocks) != math.prod(page.chunked) or any(start + size > file_size for start, size in blocks):
         raise TransformError("the file is cut short; get it again")

@@ -80,9 +80,11 @@ def is_intact(name: str) -> bool:
 
 
 def command_for(name: str) -> str:
-    """The command that gets an official grid."""
+    """The command that gets a grid."""
     if name in _IN_THE_JAR:
         return "epochcaster data import reframeLib.jar"
+    if name not in OFFICIAL:
+        return f"epochcaster data import {name}"
     return "epochcaster data fetch" if name in _DEFAULT else f"epochcaster data fetch {name}"
 
 

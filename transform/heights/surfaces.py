@@ -39,6 +39,7 @@ class HeightSystem:
     depends_on_height: bool = False
     grids: Literal["reframe", "proj"] | None = None
     """Which of swisstopo's grids it rests on."""
+    warning: str = ""
 
     @property
     def version(self) -> str:

@@ -3,11 +3,13 @@
     offset(place, t) = sum over the components of f(t) * grid(place)
     displacement     = offset(place, to_epoch) - offset(place, from_epoch)
 
-The grids are laid out on undeformed positions, so `place` is the point with its offset taken off.
+The grids are laid out on undeformed positions, so `place` is the point with its offset taken off. Those
+positions are the coordinates in the model's own datum, its `source_crs`.
 """
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,12 +17,14 @@ import numpy as np
 
 from transform.epochs import Epoch, format_epoch
 from transform.errors import OutsideAreaError, TransformError
-from transform.geodesy.coordinates import Ecef, Floats, Triple, degrees_east_of, refuse
-from transform.geodesy.ellipsoid import GRS80, ecef_to_enu, enu_to_ecef
-from transform.geodesy.frames import Frame, find_frame
+from transform.geodesy.coordinates import Ecef, Floats, Geodetic, Triple, degrees_east_of, refuse
+from transform.geodesy.ellipsoid import GRS80, ecef_to_enu, enu_to_ecef, to_ecef, to_geodetic
+from transform.geodesy.frames import FRAMES, Frame, find_frame
 from transform.grids.disk import read_grid_file
 from transform.grids.geotiff import ACCURACY_BANDS, VELOCITY_BANDS, read_grid
 from transform.grids.grid import Grid, Lattice
+from transform.grids.named_frame import check_motion, named_frame, own_frame
+from transform.kinematics.datums import Datum, national_base
 from transform.kinematics.deformation_file import Component, MasterFile, Velocity, parse_master_file
 from transform.kinematics.velocities import KinematicModel, VelocityGrid
 
@@ -28,6 +32,8 @@ _AXES = {"none": [], "horizontal": [0, 1], "vertical": [2], "3d": [0, 1, 2]}
 _OFFSETS = ("east_offset", "north_offset", "vertical_offset")
 _UNCERTAINTIES = ("horizontal_uncertainty", "horizontal_uncertainty", "vertical_uncertainty")
 _SIGMAS_IN_95_PERCENT = (2.4477, 2.4477, 1.96)  # in a circle, and in an interval
+_CLOSE_ENOUGH_M = 1e-6
+_MOST_ROUNDS = 20
 
 _Source = tuple[str | None, float]
 """A band and its factor, or no band and a constant."""
@@ -61,6 +67,8 @@ class _Layer:
             raise TransformError(f'{grid.name} holds velocities, so its time_function must be "velocity"')
         if find_frame(grid.metadata.get("frame", frame.name)).epsg != frame.epsg:
             raise TransformError(f"{grid.name} is in {grid.metadata['frame']}, not in {frame.name}")
+        if named := named_frame(grid.crs_epsg):
+            check_motion(grid.name, named, own_frame(named), frame, grid.bounds)
         for axis in _AXES[self.component.displacement_type]:
             self.offsets[axis] = VELOCITY_BANDS[axis], 0.001
             if set(ACCURACY_BANDS) <= set(grid.bands):
@@ -129,6 +137,9 @@ class DeformationModel(KinematicModel):
         # A component without displacement exists to state the uncertainty of the others.
         stated_apart = {axis for layer in layers if not layer.offsets for axis in layer.sigmas}
         self._has_uncertainty = all(set(one.offsets) <= set(one.sigmas) | stated_apart for one in layers)
+        if own := _own_datum(master, frame):
+            base = national_base(own, frame)
+            self.datum = Datum(own, master.nominal_epoch, base, self._add_offset, self._take_offset_off)
 
     def displacement_m(self, lat_deg: Floats, lon_deg: Floats, from_epoch: Epoch, to_epoch: Epoch) -> Triple:
         east, north, up = self._terms(lat_deg, lon_deg, from_epoch, to_epoch, sigmas=False).sum(axis=0)
@@ -143,18 +154,31 @@ class DeformationModel(KinematicModel):
         east, north, up = np.linalg.norm(terms, axis=0)
         return east, north, up
 
+    def _add_offset(self, point: Ecef, epoch: Epoch) -> Ecef:
+        """As in PROJ, a horizontal offset keeps its angle above the ellipsoid."""
+        with self._flat(*to_geodetic(point), epoch) as ((lat_deg, lon_deg, height_m, years), shape):
+            self._check_years(years)
+            east, north, up = self._offset(lat_deg, lon_deg, years)
+        return to_ecef(Geodetic(*np.reshape([lat_deg + north, lon_deg + east, height_m + up], (3, *shape))))
+
+    def _take_offset_off(self, point: Ecef, epoch: Epoch) -> Ecef:
+        with self._flat(*to_geodetic(point), epoch) as ((lat_deg, lon_deg, height_m, years), shape):
+            self._check_years(years)
+            offset, moving = np.zeros((3, len(years))), np.ones(len(years), dtype=bool)
+            for _ in range(_MOST_ROUNDS):
+                before, offset = offset, self._offset(lat_deg - offset[1], lon_deg - offset[0], years)
+                moving = np.hypot(*(offset - before)[:2] * _metres_per_degree(lat_deg)) > _CLOSE_ENOUGH_M
+                if not moving.any():
+                    break
+            refuse(moving, f"the position is on a step of {self._what}, where it cannot be undone")
+        east, north, up = offset
+        return to_ecef(Geodetic(*np.reshape([lat_deg - north, lon_deg - east, height_m - up], (3, *shape))))
+
     def _terms(
         self, lat_deg: Floats, lon_deg: Floats, from_epoch: Epoch, to_epoch: Epoch, sigmas: bool
     ) -> Floats:
         """The share of each component, in the shape (components, east/north/up, points...)."""
-        columns = np.array(np.broadcast_arrays(lat_deg, lon_deg, from_epoch, to_epoch), dtype=np.float64)
-        shape = columns.shape[1:]
-        lat_deg, lon_deg, start, end = columns.reshape(4, -1)
-        try:
-            refuse(
-                ~self._extent.contains(lat_deg, lon_deg),
-                f"the position is outside {self._what} ({self._extent})",
-            )
+        with self._flat(lat_deg, lon_deg, from_epoch, to_epoch) as ((lat_deg, lon_deg, start, end), shape):
             self._check_years(start)
             self._check_years(end)
             place = self._undeformed(lat_deg, lon_deg, start)
@@ -162,9 +186,19 @@ class DeformationModel(KinematicModel):
             for layer in self._layers:
                 factors = layer.component.time_function.at(end) - layer.component.time_function.at(start)
                 terms.append(layer.scaled(layer.sigmas_m if sigmas else layer.offsets_m, *place, factors))
-        except OutsideAreaError as error:
-            raise OutsideAreaError(str(error), error.mask.reshape(shape)) from None
         return np.reshape(terms, (len(terms), 3, *shape))
+
+    @contextmanager
+    def _flat(self, *columns: Epoch) -> Iterator[tuple[Floats, tuple[int, ...]]]:
+        """Latitudes, longitudes and more as rows, and the points' shape, which an error's mask gets back."""
+        table = np.array(np.broadcast_arrays(*columns), dtype=np.float64)
+        rows = table.reshape(len(columns), -1)
+        try:
+            cause = f"the position is outside {self._what} ({self._extent})"
+            refuse(~self._extent.contains(rows[0], rows[1]), cause)
+            yield rows, table.shape[1:]
+        except OutsideAreaError as error:
+            raise OutsideAreaError(str(error), error.mask.reshape(table.shape[1:])) from None
 
     def _check_years(self, years: Floats) -> None:
         first, last = self._years.first, self._years.last
@@ -173,14 +207,19 @@ class DeformationModel(KinematicModel):
             ~((years >= first) & (years <= last)), f"the epoch is outside the time of {self._what} ({span})"
         )
 
-    def _undeformed(self, lat_deg: Floats, lon_deg: Floats, years: Floats) -> tuple[Floats, Floats]:
-        """One round is enough: it leaves the offset times the square of its gradient."""
-        offsets_m = np.zeros((3, len(lat_deg)))
+    def _offset(self, lat_deg: Floats, lon_deg: Floats, years: Floats) -> Floats:
+        """Degrees east and north, and metres up."""
+        offsets = np.zeros((3, len(lat_deg)))
         for layer in self._layers:
-            offsets_m += layer.scaled(
+            offsets += layer.scaled(
                 layer.offsets_m, lat_deg, lon_deg, layer.component.time_function.at(years)
             )
-        east_deg, north_deg = offsets_m[:2] / _metres_per_degree(lat_deg)
+        offsets[:2] /= _metres_per_degree(lat_deg)
+        return offsets
+
+    def _undeformed(self, lat_deg: Floats, lon_deg: Floats, years: Floats) -> tuple[Floats, Floats]:
+        """One round is enough: it leaves the offset times the square of its gradient."""
+        east_deg, north_deg, _ = self._offset(lat_deg, lon_deg, years)
         west, south, east, north = self._extent
         # Held inside, or a point on the edge would drop off the grids and seem not to move.
         return (
@@ -189,10 +228,22 @@ class DeformationModel(KinematicModel):
         )
 
 
-def load_deformation_model(path: Path, name: str, frame: Frame) -> KinematicModel:
-    """`frame` is the one that the ground moves in. The hash covers the master file and every grid."""
+def load_deformation_model(
+    path: Path, name: str, frame: Frame | None, find: Callable[[str], Frame] = find_frame
+) -> KinematicModel:
+    """`frame` is the one that the ground moves in, if configured. The hash covers the file and every grid."""
     content = read_grid_file(path)
     master = parse_master_file(content, path)
+    named, warning = named_frame(master.target_crs), ""
+    own = own_frame(named, find)
+    if own and (frame is None or _own_datum(master, own) == frame):
+        frame = own
+    elif frame is None:
+        raise TransformError(
+            f'{path}: its frame is not known; define it under [models.{name}] with frame = "..."'
+        )
+    elif named:
+        warning = check_motion(path.name, named, own, frame, master.extent)
     sha256, layers = hashlib.sha256(content), []
     for number, component in enumerate(master.components):
         try:
@@ -201,7 +252,17 @@ def load_deformation_model(path: Path, name: str, frame: Frame) -> KinematicMode
         except TransformError as error:
             raise TransformError(f"{path}: components.{number}: {error}") from None
         sha256.update(bytes.fromhex(grid.sha256))
-    return DeformationModel(master, layers, name, sha256.hexdigest(), frame)
+    model = DeformationModel(master, layers, name, sha256.hexdigest(), frame)
+    model.warning = warning
+    return model
+
+
+def _own_datum(master: MasterFile, frame: Frame) -> Frame | None:
+    """A frame that is built in, or a family such as ETRS89, keeps its meaning whatever a file says."""
+    own = own_frame(named_frame(master.source_crs))
+    if own is None or own.name in (*FRAMES, frame.name, "ETRS89") or not own.plate_fixed:
+        return None
+    return own
 
 
 def _read_checked(path: Path, component: Component) -> Grid:

@@ -164,6 +164,7 @@ class MasterFile(_Part):
     name: str = ""
     version: str = ""
     description: str = ""
+    source_crs: str = ""
     target_crs: str
     horizontal_offset_unit: Literal["metre", "degree"] = "metre"
     vertical_offset_unit: Literal["metre"] = "metre"
@@ -174,6 +175,14 @@ class MasterFile(_Part):
     extent: Extent
     time_extent: TimeExtent
     components: list[Component] = Field(min_length=1)
+
+    @property
+    def nominal_epoch(self) -> float:
+        """That of the secular velocities, which is 2000.0 for NZGD2000."""
+        functions = (component.time_function for component in self.components)
+        return next(
+            (one.reference_epoch for one in functions if isinstance(one, Velocity)), self.time_extent.first
+        )
 
 
 def parse_master_file(content: bytes, path: Path) -> MasterFile:

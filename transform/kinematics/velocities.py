@@ -8,9 +8,10 @@ from transform.epochs import Epoch
 from transform.errors import TransformError
 from transform.geodesy.coordinates import Ecef, Floats, Triple
 from transform.geodesy.ellipsoid import enu_to_ecef, to_geodetic, translate
-from transform.geodesy.frames import Frame, change_frame
+from transform.geodesy.frames import FRAMES, Frame, change_frame, check_link
 from transform.grids.geotiff import ACCURACY_BANDS, VELOCITY_BANDS
 from transform.grids.grid import Grid
+from transform.kinematics.datums import Datum, epsg_datum
 
 MM_PER_YEAR = ("millimetres per year", "millimeters per year", "millimetre per year", "mm/yr", "mm/year")
 
@@ -25,6 +26,9 @@ class KinematicModel(ABC):
     frame: Frame
     bounds: tuple[float, float, float, float]
     """West, south, east, north in degrees."""
+    datum: Datum | None = None
+    """The frame that this model defines, if it does."""
+    warning = ""
 
     @property
     def label(self) -> str:
@@ -94,14 +98,30 @@ def move(
 
     With `height_epoch`, the result has the latitude and longitude of `target_epoch`, and the ellipsoidal
     height that the point has in the target frame at `height_epoch`. `source_height_epoch` says the same of
-    the input, so that a move can be undone. The model is consulted only if the epochs differ.
+    the input, so that a move can be undone. The model is consulted only if the epochs differ, or
+    to enter or leave its own datum.
     """
     start = source_epoch if source_height_epoch is None else source_height_epoch
     end = target_epoch if height_epoch is None else height_epoch
-    if not needs_model(source, source_epoch, target, target_epoch, end, start):
+    moves = needs_model(source, source_epoch, target, target_epoch, end, start)
+    if (moves or source.epsg != target.epsg) and not (source.name in FRAMES and target.name in FRAMES):
+        if datum := find_datum(source, target, model):
+            if source.epsg == target.epsg:
+                return point
+            point = datum.to_base(point, target_epoch)
+            return move(point, datum.base, target_epoch, target, target_epoch, model, end)
+        if datum := find_datum(target, source, model):
+            point = move(point, source, source_epoch, datum.base, source_epoch, model, None, start)
+            return datum.from_base(point, source_epoch)
+    if not moves:
         return change_frame(point, source, target, source_epoch)
     if model is None:
         raise TransformError("a change of epoch needs a kinematic model")
+    if source.epsg != model.frame.epsg and epsg_datum(model.frame):
+        raise TransformError(
+            f"the model {model.name} is in {model.frame.name}, whose link to {source.name} has the ground's "
+            "motion in it already; use a model in an ETRF or ITRF"
+        )
     # Heights of another epoch are defined in their own frame, whose vertical rate is not the model's.
     if source.epsg != model.frame.epsg and not same_epoch(start, source_epoch):
         point, start = _lift(point, source, source_epoch, start, source_epoch, model), source_epoch
@@ -115,6 +135,21 @@ def move(
         up = model.displacement_m(lat, lon, start, end)[2]
     point = translate(point, *enu_to_ecef(lat, lon, east, north, up))
     return change_frame(point, model.frame, target, target_epoch)
+
+
+def find_datum(frame: Frame, other: Frame, model: KinematicModel | None) -> Datum | None:
+    """Whether, in a move between the two frames, coordinates in `frame` do not depend on their epoch."""
+    if model and model.datum and model.datum.frame.epsg == frame.epsg:
+        return model.datum
+    if model and model.frame.epsg == frame.epsg == other.epsg:
+        return None
+    return epsg_datum(frame)
+
+
+def check_move(source: Frame, target: Frame, model: KinematicModel) -> None:
+    """Raise now if `move` would find no link between the two frames."""
+    datum = model.datum
+    check_link(*(datum.base if datum and one.epsg == datum.frame.epsg else one for one in (source, target)))
 
 
 def needs_model(

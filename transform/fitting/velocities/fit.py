@@ -24,6 +24,7 @@ from transform.geodesy.frames import (
     ZIMMERWALD_LAT_DEG,
     ZIMMERWALD_LON_DEG,
     Frame,
+    chtrs95_with_offset,
     find_frame,
 )
 from transform.grids.geotiff import write_velocity_grid
@@ -92,7 +93,10 @@ class FitSettings(BaseModel):
             return stations
         _check_stated_frame(stations, find_frame(self.frame))
         _check_plate_motion(stations, find_frame(self.frame))
-        return stations.in_frame(find_frame(self.frame), find_frame(self.working_frame))
+        frames = [find_frame(self.frame), find_frame(self.working_frame)]
+        if self.datum:  # A grid's stored translation counts from this link, whichever the default is.
+            frames = [chtrs95_with_offset((0, 0, 0)) if frame == CHTRS95 else frame for frame in frames]
+        return stations.in_frame(*frames)
 
     def is_excluded(self, stations: Stations) -> Mask:
         excluded = KDTree(on_sphere_m(*np.reshape(self.excluded, (-1, 2)).T))

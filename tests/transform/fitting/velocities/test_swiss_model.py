@@ -18,7 +18,7 @@ from transform.fitting.velocities.station_files import read_stations
 from transform.fitting.velocities.summary import within_two_sigma
 from transform.geodesy.coordinates import Geodetic
 from transform.geodesy.ellipsoid import to_ecef
-from transform.geodesy.frames import CHTRS95, ETRF2000
+from transform.geodesy.frames import CHTRS95, ETRF2000, chtrs95_with_offset
 from transform.grids.geotiff import read_grid
 from transform.kinematics.velocities import move
 
@@ -94,7 +94,9 @@ def test_leaving_out_whole_sites_collocation_is_best_and_honest(up):
 
 
 def test_an_independent_solution_differs_by_little_more_than_a_constant():
-    check = read_stations(shared("velocities/sanchez_2018.csv")).in_frame(ETRF2000, CHTRS95)
+    check = read_stations(shared("velocities/sanchez_2018.csv")).in_frame(
+        ETRF2000, chtrs95_with_offset((0, 0, 0))
+    )
     check = check.only(SWITZERLAND.contains(check.lat_deg, check.lon_deg))
     measured = check.velocities_mm_yr[2]
     differences = measured - Catalog().model("swiss").velocity_mm_yr(check.lat_deg, check.lon_deg)[2]
