@@ -19,7 +19,8 @@ from transform.grids.named_frame import check_heights, check_motion, frame_for_h
 from transform.heights import surfaces, swiss
 from transform.heights.surfaces import Grids, HeightSystem
 from transform.kinematics.velocities import KinematicModel, VelocityGrid
-from transform.planes.lv03 import load_lv03
+from transform.planes.lv03 import load_lv03, load_own_lv03
+from transform.planes.own import OwnPlane, load_plane
 from transform.settings.definitions import FRENCH_HEIGHTS, Definitions, HeightSettings, ModelSettings
 from transform.settings.toml_file import check_settings, read_toml
 
@@ -42,7 +43,7 @@ class Catalog:
 
     @classmethod
     def from_file(cls, path: Path | str) -> Self:
-        """Take [models], [heights] and [frames] from a configuration file, and ignore the rest."""
+        """Take [models], [heights], [planes] and [frames] from a configuration file, and ignore the rest."""
         tables = {
             key: table for key, table in read_toml(Path(path)).items() if key in Definitions.model_fields
         }
@@ -90,8 +91,24 @@ class Catalog:
             return None
         return swiss.without_geoid(name, self.frame("CHTRS95"), lambda: self.model("swiss"))
 
+    def plane_names(self) -> list[str]:
+        return [name for name in self._definitions.planes if name.upper() != "LV03"]
+
+    def plane(self, name: str, grids: Grids) -> OwnPlane:
+        """A defined one, or a file here or in the data folder."""
+        name = _spelling(name, list(self._definitions.planes))
+        if settings := self._definitions.planes.get(name):
+            path = settings.path
+        else:
+            path = store.data_folder() / name if store.has(name) and not Path(name).exists() else Path(name)
+        title = name if settings else path.name
+        return self._once(("plane", name, grids), lambda: load_plane(path, title, lambda: self.lv03(grids)))
+
     def lv03(self, grids: Grids) -> Plane:
-        return self._once(("lv03", grids == "proj"), lambda: load_lv03(grids == "proj"))
+        """A plane that is defined under this name takes the place of the official triangles."""
+        own = self._definitions.planes.get(_spelling("LV03", list(self._definitions.planes)))
+        pinned = grids == "proj"
+        return self._once(("lv03", pinned), lambda: load_own_lv03(own.path) if own else load_lv03(pinned))
 
     def _height_name(self, name: str) -> str:
         return _spelling(FRENCH_HEIGHTS.get(name.upper(), name), self.height_names())

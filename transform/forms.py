@@ -1,6 +1,7 @@
 """The ways of writing a point in three numbers. Each has `read` and `write`, which undo each other."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Literal, NamedTuple
 
@@ -9,7 +10,7 @@ import pyproj
 from pyproj.enums import TransformDirection
 
 from transform.basis import Basis
-from transform.geodesy.coordinates import Ecef, Floats, Geodetic, Triple
+from transform.geodesy.coordinates import Ecef, Floats, Geodetic, Mask, Triple
 from transform.geodesy.ellipsoid import BESSEL, to_ecef, to_geodetic, translate
 from transform.geodesy.frames import run_proj
 from transform.swiss import navigation, plausible, projection
@@ -63,6 +64,20 @@ class Form(ABC):
 
     def links(self, place: Place) -> list[Link]:
         return []
+
+    def to_base(self, a: Floats, b: Floats, c: Floats) -> Triple:
+        """From the user's numbers to those that `read` and the heights take. Only a local plane's differ."""
+        return a, b, c
+
+    def from_base(self, a: Floats, b: Floats, c: Floats) -> Triple:
+        return a, b, c
+
+    def last_links(self, in_base: Triple) -> list[Link]:
+        return []
+
+    def warnings(self, coordinates: Callable[[], Triple]) -> Iterator[tuple[str, Mask]]:
+        """`coordinates` gives the user's numbers, at a cost."""
+        return iter(())
 
 
 class Geocentric(Form):

@@ -5,7 +5,7 @@ import re
 _PARTS = re.compile(r"(CH1903\+(?:-XYZ)?|[^+]*?)\s*(?:\+\s*(.*?))?", re.IGNORECASE | re.DOTALL)
 _SPELLINGS = (
     (r"^urn:ogc:def:crs:EPSG:[\d.]*:|^EPSG[\s:]*(?=\d)", "EPSG:"),
-    (r"^CH1903\+?[\s/_.-]*(?=(LV|MN)(95|03))", ""),
+    (r"^CH1903\+?[\s/_-]*(?=(LV|MN)(95|03))", ""),
     (r"^(LV|MN)[ -]?(?=95|03)", "LV"),
     (r"^(LV95|LV03)[\s/_-]*(?=LN02|LHN95|NF02|RAN95|CHVRF)", r"\1+"),
 )

@@ -1,7 +1,9 @@
 """Coordinate systems by name: a frame or a plane, and optionally `+` and a height system."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from transform import forms
 from transform.catalog import Catalog
@@ -13,6 +15,7 @@ from transform.names import NEAR_MISSES
 from transform.names import split_name as split_name
 from transform.notation import Height
 from transform.planes.lv03 import Bonne
+from transform.planes.own import OwnPlane
 from transform.swiss import plausible
 
 _COLUMNS = {"geodetic": ("lat", "lon", "h"), "geocentric": ("X", "Y", "Z"), "plane": ("E", "N", "H")}
@@ -27,6 +30,7 @@ _STATIC: dict[str, Callable[[Catalog, Grids], forms.Form]] = {
     "LV03-GRANIT": lambda *_: forms.Granit(),
     "BONNE": lambda catalog, grids: Bonne(catalog.lv03(grids)),
 }
+_FILE = re.compile(r"\.[A-Za-z]\w*$|^\.{0,2}/")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,13 @@ class System:
     @property
     def height_name(self) -> str:
         """The height system, or else the datum whose ellipsoid the heights are above."""
-        return self.heights.name if self.heights else self.form.own_heights or self.frame.name
+        if isinstance(self.form, OwnPlane) and self.form.heights:
+            return self.form.basis.name
+        return self.heights.name if self.heights else self.ellipsoid_name
+
+    @property
+    def ellipsoid_name(self) -> str:
+        return self.form.own_heights or self.frame.name
 
     def notation(self, height_m: float, epoch: float | None = None) -> str:
         """Such as `1239.943 m CHVRF2030 2030.0`."""
@@ -70,23 +80,52 @@ class System:
 
 
 def find_pair(source: str, target: str, catalog: Catalog, grids: Grids) -> tuple[System, System]:
-    """Both sides of a transformation. A change of epoch within LV95 and one Swiss height needs no grid."""
+    """Both sides of a transformation. Only here may a plane be named by its file, which no web user may do.
+
+    Within LV95, and the local planes on it, one Swiss height system on both sides needs no grid.
+    """
+    first, second = (_parts(name, catalog, grids, files=True) for name in (source, target))
     try:
-        return find_system(source, catalog, grids), find_system(target, catalog, grids)
+        return _system(source, first, catalog, grids), _system(target, second, catalog, grids)
     except MissingGridError:
-        (first, first_heights), (second, second_heights) = split_name(source), split_name(target)
-        heights = catalog.stand_in(first_heights or "", second_heights or "")
-        if heights is None or not first == second == "LV95":
+        heights = catalog.stand_in(first.heights or "", second.heights or "")
+        if heights is None or not (first.is_on_lv95 and second.is_on_lv95):
             raise
-        name = f"LV95+{heights.name}"
-        system = System(name, heights.reference_epoch, heights.frame, heights, forms.Lv95(), LV95_EPOCH)
-        return system, system
+        return _system(source, first, catalog, grids, heights), _system(
+            target, second, catalog, grids, heights
+        )
 
 
 def find_system(name: str, catalog: Catalog, grids: Grids = "auto") -> System:
-    base, vertical = split_name(name)
-    if static := base in _STATIC:
-        form, frame = _STATIC[base](catalog, grids), catalog.frame("CHTRS95")
+    return _system(name, _parts(name, catalog, grids, files=False), catalog, grids)
+
+
+class _Parts(NamedTuple):
+    base: str
+    heights: str | None
+    plane: OwnPlane | None = None
+
+    @property
+    def is_on_lv95(self) -> bool:
+        return isinstance(self.plane.base, forms.Lv95) if self.plane else self.base == "LV95"
+
+
+def _parts(name: str, catalog: Catalog, grids: Grids, files: bool) -> _Parts:
+    own, plus, vertical = (part.strip() for part in name.partition("+"))
+    if not (own.upper() in map(str.upper, catalog.plane_names()) or (files and _FILE.search(own))):
+        return _Parts(*split_name(name))
+    plane = catalog.plane(own, grids)
+    if plus:
+        return _Parts(plane.basis.name, split_name(f"+{vertical}")[1], plane.without_heights())
+    return _Parts(plane.basis.name, None if str(plane.heights).lower() == "bessel" else plane.heights, plane)
+
+
+def _system(
+    name: str, parts: _Parts, catalog: Catalog, grids: Grids, stand_in: HeightSystem | None = None
+) -> System:
+    base, vertical, plane = parts
+    if static := bool(plane) or base in _STATIC:
+        form, frame = plane or _STATIC[base](catalog, grids), catalog.frame("CHTRS95")
     else:
         form = forms.Geocentric() if base.endswith("-XYZ") else forms.Geographic()
         frame = _frame(base.removesuffix("-XYZ"), name, catalog)
@@ -96,8 +135,9 @@ def find_system(name: str, catalog: Catalog, grids: Grids = "auto") -> System:
         return System(base, default, frame, None, form, LV95_EPOCH if static else None)
     if form.kind == "geocentric":
         raise TransformError(f'"{name}": X, Y, Z has no height; leave out "-XYZ" or "+{vertical}"')
-    heights = catalog.heights(vertical, grids, frame)
-    name, at_home = f"{base}+{heights.name}", heights.frame.epsg == frame.epsg
+    heights = stand_in or catalog.heights(vertical, grids, frame)
+    name = base if plane and plane.heights else f"{base}+{heights.name}"
+    at_home = heights.frame.epsg == frame.epsg
     if static or (heights.model and at_home and heights.position_epoch):
         position_epoch = LV95_EPOCH if static else heights.position_epoch
         return System(name, heights.reference_epoch or default, frame, heights, form, position_epoch)
@@ -108,11 +148,13 @@ def find_system(name: str, catalog: Catalog, grids: Grids = "auto") -> System:
 
 def system_names(catalog: Catalog | None = None) -> list[str]:
     """The usual systems. Any frame or plane also goes with any height system."""
-    heights = [name for name in (catalog or Catalog()).height_names() if name != "NAVIGATION"]
+    catalog = catalog or Catalog()
+    heights = [name for name in catalog.height_names() if name != "NAVIGATION"]
     return [
         *(f"{plane}+{height}" for plane in ("LV95", "LV03", "UTM32", "CHTRS95") for height in heights),
         *(frame + suffix for frame in FRAMES for suffix in ("", "-XYZ")),
         *(name for name in _STATIC if name != "BONNE"),
+        *catalog.plane_names(),
     ]
 
 
@@ -126,6 +168,6 @@ def _frame(name: str, system: str, catalog: Catalog) -> Frame:
             raise TransformError(f"{error}, or a name such as LV95+LN02") from None
         raise TransformError(
             f'unknown system "{system}"; use a frame ({", ".join(FRAMES)}, EPSG:nnnn), a frame with -XYZ, '
-            f"or one of {', '.join(_STATIC)}; for national heights add "
+            f"or one of {', '.join([*_STATIC, *catalog.plane_names()])}; for national heights add "
             f"{', '.join('+' + height for height in catalog.height_names())}"
         ) from None

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from transform.basis import Basis
 from transform.catalog import Catalog
-from transform.epochs import Epoch, check_epoch, format_epoch
+from transform.doubts import epoch_on_static_heights, unnamed_heights
+from transform.epochs import Epoch, check_epoch
 from transform.errors import OutsideAreaError, TransformError
 from transform.forms import Link, Step
 from transform.geodesy.coordinates import Floats, Mask, Triple
@@ -135,8 +136,11 @@ class Transformer:
         """
         columns, (start, end) = self._arguments(a, b, c, from_epoch, to_epoch)
         found: list[tuple[str, Mask | bool]] = [(one.warning, True) for one in self.models(start, end)]
-        found += [_epoch_on_static_heights(self.source, start), _epoch_on_static_heights(self.target, end)]
+        found += [epoch_on_static_heights(self.source, start), epoch_on_static_heights(self.target, end)]
+        found += [unnamed_heights(self.source, self.target), unnamed_heights(self.target, self.source)]
         found += self._frame_warnings(columns, start, end)
+        found += self.source.form.warnings(lambda: (columns[0], columns[1], columns[2]))
+        found += self.target.form.warnings(lambda: self._run(columns, start, end))
         merged: dict[str, Mask] = {}
         for text, mask in found:
             if text and np.any(mask):
@@ -255,12 +259,13 @@ class Transformer:
         with np.errstate(all="ignore"):
             place = self._leg(start, end).apply(self._read(columns, start), self._model)
             a, b, c = self.target.form.write(place)
-            return a, b, self._national_height_m(self.target, place, end) if self.target.heights else c
+            c = self._national_height_m(self.target, place, end) if self.target.heights else c
+            return self.target.form.from_base(a, b, c)
 
     def _read(self, columns: Sequence[Floats], epoch: Epoch) -> Place:
-        a, b, given = columns
         form = self.source.form
-        plausible.check_finite(a, b, given)
+        plausible.check_finite(*columns)
+        a, b, given = form.to_base(*columns)
         form.check(a, b, given)
         if self._in_europe and form.kind == "geodetic":
             plausible.check_not_swapped(a, b)
@@ -301,30 +306,21 @@ class Transformer:
 
     def _steps(self, system: System, place: Place, epoch: Epoch, inward: bool) -> list[Step]:
         links = system.form.links(place)
+        east, north, height = system.form.write(place)
         if system.heights:
-            own = f"{system.form.own_heights or system.frame.name} ellipsoidal height"
-            size_m = abs(float(system.form.write(place)[2] - self._national_height_m(system, place, epoch)))
+            own = f"{system.ellipsoid_name} ellipsoidal height"
+            ellipsoidal, height = height, self._national_height_m(system, place, epoch)
+            size_m = abs(float(ellipsoidal - height))
             label = system.heights.label
             if self._height_leg(system, epoch).uses(self._model):
                 label += f"; {self._model.label}"
             links.append(Link(own, f"{system.heights.name} height", size_m, label))
+        links += system.form.last_links((east, north, height))
         steps = [
             Step(f"{end} to {start}" if inward else f"{start} to {end}", size_m, model)
             for start, end, size_m, model in links
         ]
         return steps[::-1] if inward else steps
-
-
-def _epoch_on_static_heights(system: System, epoch: Epoch) -> tuple[str, Mask | bool]:
-    heights = system.heights
-    if not heights or heights.model or not heights.reference_epoch:
-        return "", False
-    text = (
-        f"official {heights.name} heights hold for {format_epoch(heights.reference_epoch)}, whenever they "
-        "were surveyed; another epoch moves them with the ground, in the Alps by over 1 mm for each year. "
-        f"For official heights, give {system.name} no epoch"
-    )
-    return text, np.asarray(system.height_at(epoch) != heights.reference_epoch)
 
 
 def _as_array(numbers: ArrayLike) -> Floats:

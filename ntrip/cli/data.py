@@ -7,6 +7,8 @@ import typer
 
 app = typer.Typer(help="Get and list the official grids.", no_args_is_help=True, rich_markup_mode=None)
 
+_PLANES = (".json", ".dat", ".txt")
+
 
 @app.command()
 def fetch(
@@ -27,17 +29,26 @@ def fetch(
 @app.command("import")
 def import_(
     files: Annotated[
-        list[Path], typer.Argument(help="reframeLib.jar, .grd, .tif or .gtx files, or a folder.")
+        list[Path],
+        typer.Argument(help="reframeLib.jar, .grd, .tif or .gtx files, a folder, or your own mesh."),
     ],
 ) -> None:
     """Copy grids into the data folder. REFRAME's give the exact LHN95, LN02 and LV03."""
     from transform.grids import store
 
     for file in files:
-        for path in store.import_grids(file):
+        for path in [_import_plane(file)] if file.suffix.lower() in _PLANES else store.import_grids(file):
             print(path)
     if all(map(store.has, store.REFRAME_GRIDS)) and not store.has(store.CHENYX06_MESH):
         typer.echo(f"LV03 stays approximate until {store.CHENYX06_MESH} is imported too", err=True)
+
+
+def _import_plane(file: Path) -> Path:
+    from transform import Catalog
+    from transform.grids import store
+
+    Catalog().plane(str(file.absolute()), "auto")
+    return store.keep_own(file)
 
 
 @app.command("list")
@@ -53,7 +64,9 @@ def list_() -> None:
             (name, grid.purpose, "ok" if store.is_intact(name) else f"{fault}: {store.command_for(name)}")
         )
     others = (
-        path.name for path in sorted(folder.glob("*")) if path.suffix.lower() in (".tif", ".tiff", ".gtx")
+        path.name
+        for path in sorted(folder.glob("*"))
+        if path.suffix.lower() in (".tif", ".tiff", ".gtx", *_PLANES)
     )
     rows += [(name, "your own use", "there") for name in others if name not in store.OFFICIAL]
     print(f"Data folder: {folder}\n")

@@ -119,6 +119,12 @@ def epochs(table: Table) -> Floats:
     return years
 
 
+def is_check(table: Table) -> Mask:
+    roles = np.char.lower(table.texts("role") if table.has("role") else [""] * len(table))
+    refuse(table, ~np.isin(roles, ["", "control", "check"]), 'write its role as "control" or "check"')
+    return np.asarray(roles == "check")
+
+
 def decimals(values: Iterable[float], places: int) -> list[str]:
     """An empty cell for NaN."""
     return ["" if math.isnan(value) else f"{value:z.{places}f}" for value in values]

@@ -76,15 +76,19 @@ def _unwrapped(lon_deg: Floats, bounds: Bounds) -> Floats:
     return bounds.west + degrees_east_of(bounds.west, lon_deg)
 
 
-def _axes(title: str, bounds: Bounds) -> "Axes":
+def new_figure() -> "Figure":
     try:
         from matplotlib.figure import Figure
     except ImportError:
         raise TransformError(
             'maps need matplotlib; install it with: pip install "epochcaster[plot]"'
         ) from None
+    return Figure(figsize=(7.2, 5.4), dpi=100)
+
+
+def _axes(title: str, bounds: Bounds) -> "Axes":
     west, south, east, north = bounds
-    axes = Figure(figsize=(7.2, 5.4), dpi=100).add_axes((0.09, 0.08, 0.76, 0.84))
+    axes = new_figure().add_axes((0.09, 0.08, 0.76, 0.84))
     axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / math.cos(math.radians((south + north) / 2)))
     axes.set_title(title, fontsize=10, parse_math=False)
     axes.xaxis.set_major_formatter("{x:g}°")

@@ -16,12 +16,12 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.spatial.distance import cdist
 
 from transform.errors import TransformError
 from transform.fitting.covariance import Covariance, estimate_covariance, on_sphere_m
-from transform.fitting.triangles import Triangulation
 from transform.geodesy.coordinates import Floats
+from transform.planes import weights as by_distance
+from transform.planes.triangles import Triangulation
 
 MIN_POINTS = 3
 MAX_POINTS = 4000  # several square matrices of this size are held at once
@@ -148,25 +148,45 @@ class Triangles(Field):
         return self._triangulation.weights_from_others()
 
 
-class InverseDistance(Field):
-    """Weights of 1 / distance³. With the square, the many far points would outweigh the near ones."""
+class ByDistance(Field):
+    """Through every measurement, with weights that follow from the distances alone."""
+
+    @abstractmethod
+    def _make(self) -> by_distance.Weights: ...
+
+    @cached_property
+    def _method(self) -> by_distance.Weights:
+        return self._make()
 
     def _weights(self, places_m: Floats) -> Floats:
-        return self._from_distances(cdist(places_m, self._places_m))
+        return self._method.weights(places_m)
 
     def _weights_from_others(self) -> Floats:
-        distances_m = cdist(self._places_m, self._places_m)
-        np.fill_diagonal(distances_m, np.inf)
-        return self._from_distances(distances_m)
-
-    @staticmethod
-    def _from_distances(distances_m: Floats) -> Floats:
-        weights = np.maximum(distances_m, 1e-3) ** -3.0
-        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+        return self._method.weights_from_others()
 
 
+class InverseDistance(ByDistance):
+    """Weights of 1 / distance³. With Shepard's square, the many far points outweigh the near ones."""
+
+    def _make(self) -> by_distance.Weights:
+        return by_distance.Shepard(self._places_m, power=3.0)
+
+
+class Shepard(ByDistance):
+    def _make(self) -> by_distance.Weights:
+        return by_distance.Shepard(self._places_m)
+
+
+class ModifiedShepard(ByDistance):
+    def _make(self) -> by_distance.Weights:
+        return by_distance.ModifiedShepard(self._places_m)
+
+
+# CDL falls to zero between the points, and TRANSINT's weights go below zero; both suit residuals only.
 METHODS: dict[str, type[Field]] = {
     "collocation": Collocation,
     "triangles": Triangles,
     "inverse-distance": InverseDistance,
+    "shepard": Shepard,
+    "modified-shepard": ModifiedShepard,
 }

@@ -3,6 +3,7 @@
 import hashlib
 from abc import abstractmethod
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pyproj
@@ -18,6 +19,7 @@ from transform.grids.disk import read_grid_file
 from transform.grids.geotiff import read_grid
 from transform.grids.grid import Grid
 from transform.grids.mesh import Mesh
+from transform.planes.own import MeshPlane, load_plane, target_extent
 from transform.swiss import fineltra, plausible, projection
 from transform.swiss.place import Place
 
@@ -155,6 +157,17 @@ def load_lv03(pinned_to_proj: bool) -> Lv03:
         warning="" if official else f"the triangles of LV03 are {_UNKNOWN}; to restore them, {_IMPORT}",
     )
     return Lv03Triangles(mesh, basis)
+
+
+def load_own_lv03(path: Path) -> Lv03:
+    plane = load_plane(path, "LV03", lambda: load_lv03(False))
+    if not (
+        isinstance(plane, MeshPlane)
+        and plane.base.extent is plausible.LV95
+        and target_extent(plane.mesh.source.reshape(-1, 2)) is plausible.LV03
+    ):
+        raise TransformError(f"{path}: is no mesh from LV03 to LV95; give this plane another name")
+    return Lv03Triangles(plane.mesh, plane.basis)
 
 
 @cache

@@ -1,5 +1,6 @@
-"""The tables of a configuration file that define models, height systems and frames."""
+"""The tables of a configuration file that define models, height systems, planes and frames."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,6 +12,7 @@ from transform.settings.toml_file import BadKey, Section, beside_the_file
 
 FRENCH_HEIGHTS = {"RAN95": "LHN95", "NF02": "LN02"}
 _RESERVED_HEIGHTS = ("LHN95", "LN02", "NAVIGATION", *FRENCH_HEIGHTS)
+_PLANE_NAME = re.compile(r"LV03|(?!(LV|MN)-?(95|03)|UTM32|BONNE$|CH1903|CHTR|[IE]TR[FS]|WGS|EPSG)[\w-]+")
 
 
 def beside_the_file_or_stored(path: Path, info: ValidationInfo) -> Path:
@@ -63,12 +65,18 @@ class FrameSettings(Section):
     """CHTRS95 minus ETRF2000 at 1993.0, in X, Y and Z."""
 
 
+class PlaneSettings(Section):
+    path: GridPath
+    """From `epochcaster model plane`, or a mesh of FINELTRA's or tinshift's."""
+
+
 class Definitions(Section):
     models: dict[str, ModelSettings] = Field(default_factory=dict)
     heights: dict[str, HeightSettings] = Field(default_factory=dict)
+    planes: dict[str, PlaneSettings] = Field(default_factory=dict)
     frames: dict[str, FrameSettings] = Field(default_factory=dict)
 
-    @field_validator("models", "heights", "frames")
+    @field_validator("models", "heights", "planes", "frames")
     @classmethod
     def _check_definition_names(cls, table: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
         seen = set()
@@ -78,6 +86,10 @@ class Definitions(Section):
                 raise BadKey(name, "this name is there twice, in upper and lower case; rename one")
             if info.field_name == "heights" and key in _RESERVED_HEIGHTS:
                 raise BadKey(name, "this height system is built in; choose another name")
+            if info.field_name == "planes" and not _PLANE_NAME.fullmatch(key):
+                raise BadKey(
+                    name, "choose a name of letters, digits, - and _ that is not like a built-in system's"
+                )
             if info.field_name == "frames" and key != "CHTRS95":
                 raise BadKey(name, "only CHTRS95 takes an offset; remove this table")
             seen.add(key)

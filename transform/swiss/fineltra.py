@@ -1,4 +1,4 @@
-"""The meshes of swisstopo's FINELTRA, after its manual (2003). docs/data.md has both layouts."""
+"""The meshes of swisstopo's FINELTRA, after its manual (2003). docs/planes.md has both layouts."""
 
 import math
 import re

@@ -4,10 +4,10 @@ import os
 
 import typer
 
-from ntrip.cli.model import adjust, diff, fit, interlis, quasigeoid, report, surface
+from ntrip.cli.model import adjust, diff, fit, interlis, plane, quasigeoid, report, surface
 
 app = typer.Typer(
-    help="Build, judge and describe kinematic models, quasigeoids and height surfaces.",
+    help="Build, judge and describe kinematic models, quasigeoids, height surfaces and local planes.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -15,6 +15,7 @@ app.command()(fit.fit)
 app.command()(adjust.adjust)
 app.command()(quasigeoid.quasigeoid)
 app.command()(surface.surface)
+app.command()(plane.plane)
 app.command()(report.report)
 app.command()(diff.diff)
 app.command()(interlis.interlis)

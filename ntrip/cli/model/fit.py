@@ -31,7 +31,9 @@ def fit(
     no_net_translation: Annotated[
         str | None, Option(metavar="STATION,...", help="Datum: these stations stand still on average.")
     ] = None,
-    method: Annotated[str, Option(help="collocation, triangles or inverse-distance.")] = "collocation",
+    method: Annotated[
+        str, Option(help="collocation, triangles, inverse-distance, shepard or modified-shepard.")
+    ] = "collocation",
     exclude: Annotated[
         list[Path] | None, Option(help="GeoJSON polygons whose stations are left out. May be repeated.")
     ] = None,

@@ -33,7 +33,9 @@ def surface(
     model: Annotated[str | None, Option(help="The kinematic model between the two epochs.")] = None,
     grids: Annotated[str, Option(metavar="auto|reframe|proj", help="Which of swisstopo's grids.")] = "auto",
     config: Annotated[Path | None, Option(help="A file that defines the base or the model.")] = None,
-    method: Annotated[str, Option(help="collocation, triangles or inverse-distance.")] = "collocation",
+    method: Annotated[
+        str, Option(help="collocation, triangles, inverse-distance, shepard or modified-shepard.")
+    ] = "collocation",
     outlier_limit: Annotated[
         float, Option(metavar="SIGMAS", help="Leave out control points this far off; 0 keeps all.")
     ] = 3.5,

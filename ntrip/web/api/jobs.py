@@ -59,7 +59,7 @@ def _without_heights(name: str, field: str, catalog: Catalog) -> System:
     base, heights = split_name(name)
     if heights is not None:
         check_name(heights, catalog.height_names(), field, "height system")
-    if base in ("LV03", "BONNE"):
+    if base in ("LV03", "BONNE", *map(str.upper, catalog.plane_names())):
         base = "LV95"  # The same frame, and no grid to read.
     try:
         system = find_system(base, catalog)

@@ -81,7 +81,7 @@ def read_points(
     for model in to_base.models(start, end):
         if model is not to_base.target.heights:
             told += f"; carried by {model.label}"
-    return Points(np.array(names), lat_deg, lon_deg, residual_m, sigma_m, _is_check(table)), told
+    return Points(np.array(names), lat_deg, lon_deg, residual_m, sigma_m, columns.is_check(table)), told
 
 
 def _read(path: Path, axes: tuple[str, str, str], encoding: str | None) -> Table:
@@ -104,9 +104,3 @@ def _gnss(table: Table) -> Triple:
         return table.numbers("X"), table.numbers("Y"), table.numbers("Z")
     position = columns.degrees(table) if table.has("lat") else (table.numbers("E"), table.numbers("N"))
     return *position, table.numbers("h") * metres_per_unit(table, "h", 1.0)
-
-
-def _is_check(table: Table) -> Mask:
-    roles = np.char.lower(table.texts("role") if table.has("role") else [""] * len(table))
-    refuse(table, ~np.isin(roles, ["", "control", "check"]), 'write its role as "control" or "check"')
-    return np.asarray(roles == "check")

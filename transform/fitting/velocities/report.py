@@ -1,12 +1,12 @@
 """One self-contained HTML page on a velocity grid, and on how well it matches stations."""
 
-import base64
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from html import escape
 
 import numpy as np
 
 from transform.errors import TransformError
+from transform.fitting import pages
 from transform.fitting.maps import field_map, station_map
 from transform.fitting.methods import METHODS, MIN_POINTS
 from transform.fitting.sites import merge, rms
@@ -19,16 +19,6 @@ from transform.geodesy.frames import CHTRS95
 from transform.grids.grid import Grid
 from transform.kinematics.velocities import VelocityGrid
 
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 94rem; margin: 2rem auto; padding: 0 1rem }
-p { max-width: 48rem }
-img { width: 45rem; max-width: 100% }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
-th, td { padding: .2rem .8rem; border-bottom: 1px solid #ccc; text-align: right }
-th:first-child, td:first-child { text-align: left }
-dl { display: grid; grid-template-columns: auto 1fr; gap: 0 1rem; overflow-wrap: anywhere }
-dt { font-weight: 600; white-space: nowrap } dd { margin: 0 }
-"""
 _UP_FIRST = ("up", "east", "north")
 
 
@@ -59,11 +49,7 @@ def report_html(
         parts += _cross_validation(stations, bounds, settings)
         if len(names):
             parts += ["<h2>In exclusion polygons</h2>", f"<p>{escape(', '.join(names))}</p>"]
-    return (
-        '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{label}</title>\n<style>{_STYLE}</style>\n" + "\n".join(parts) + "\n</html>\n"
-    )
+    return pages.page(label, parts)
 
 
 def _facts(grid: Grid, bounds: Bounds) -> str:
@@ -91,12 +77,12 @@ def _fields(model: VelocityGrid, bounds: Bounds, stations: tuple[Floats, Floats]
         if not np.nan_to_num(values[row]).any():
             yield "<p>Zero everywhere.</p>"
             continue
-        yield _image(
+        yield pages.image(
             heading, field_map(f"{heading}: {model.label}", "mm/yr", nodes, values[row], True, stations)
         )
         if len(values) > 3:
             title = f"Uncertainty of the {component} velocity, one sigma"
-            yield _image(title, field_map(title, "mm/yr", nodes, values[3 + row], False, stations))
+            yield pages.image(title, field_map(title, "mm/yr", nodes, values[3 + row], False, stations))
     if len(values) == 3:
         yield "<p>The model states no uncertainty.</p>"
 
@@ -123,13 +109,13 @@ def _residuals(
                 )
             )
             shown = stations.lat_deg[known], stations.lon_deg[known]
-            images.append(_image(title, station_map(title, "mm/yr", bounds, shown, values)))
+            images.append(pages.image(title, station_map(title, "mm/yr", bounds, shown, values)))
     yield "<h2>Residuals</h2>"
     yield (
         "<p>Station minus grid in mm/yr, in the grid's frame and datum. For stations that were in the fit, "
         "these flatter the model; the leave-one-out errors are the better guide.</p>"
     )
-    yield _table(("Component", "Stations", "Mean", "Scatter", "rms"), rows)
+    yield pages.table(("Component", "Stations", "Mean", "Scatter", "rms"), rows)
     yield from images
 
 
@@ -162,23 +148,13 @@ def _cross_validation(stations: Stations, bounds: Bounds, settings: FitSettings)
         "covariance and the outliers are those found with all stations. Honest uncertainties put about 95 % "
         "of the errors within two sigma.</p>"
     )
-    yield _table(("Component", "Method", "Stations", "rms", "Largest", "Within 2 sigma"), rows)
+    yield pages.table(("Component", "Method", "Stations", "rms", "Largest", "Within 2 sigma"), rows)
     if left_out := outliers(stations, fits):
         yield "<h2>Outliers</h2>"
-        yield _table(
+        yield pages.table(
             ("Station", "Component", "Latitude", "Longitude", "Error in mm/yr", "In sigmas"),
             (
                 (name, component, f"{lat:.4f}", f"{lon:.4f}", f"{error:+.2f}", f"{sigmas:.1f}")
                 for name, component, lat, lon, error, sigmas in left_out
             ),
         )
-
-
-def _image(description: str, png: bytes) -> str:
-    return f'<img alt="Map: {description}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-
-
-def _table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = ["<tr>" + "".join(f"<th>{header}" for header in headers)]
-    lines += ["<tr>" + "".join(f"<td>{escape(str(cell))}" for cell in row) for row in rows]
-    return "<table>\n" + "\n".join(lines) + "\n</table>"

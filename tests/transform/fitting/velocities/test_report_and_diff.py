@@ -47,7 +47,7 @@ def test_the_report_holds_everything_in_one_page(tmp_path):
     assert "<script>" not in page
     assert "<p>SLIDE</p>" in page
     cells = table_rows(page)
-    assert [row[:3] for row in cells[3:6]] == [["up", method, "60"] for method in METHODS]
+    assert [row[:3] for row in cells[3 : 3 + len(METHODS)]] == [["up", method, "60"] for method in METHODS]
     assert float(cells[3][4]) > 6  # The outlier counts.
     assert cells[1][:2] == ["east", "60"]
     assert float(cells[1][4]) < 0.07  # The datum is taken off the stations too.
@@ -56,12 +56,12 @@ def test_the_report_holds_everything_in_one_page(tmp_path):
 
 def test_other_stations_need_their_frame_and_are_brought_into_the_grids(tmp_path):
     grid, output = grid_file(tmp_path / "a.tif", 1.0, "CHTRS95"), tmp_path / "report.html"
-    stations = write_rows(tmp_path / "check.csv", [[46.877, 7.465, 1.89]], "lat,lon,vu")
+    stations = write_rows(tmp_path / "check.csv", [[46.877, 7.465, 1.63]], "lat,lon,vu")
     with pytest.raises(TransformError, match="give its --frame"):
         model("report", grid, "--stations", stations, "-o", output)
     model("report", grid, "--stations", stations, "--frame", "ETRF2000", "-o", output)
     page = output.read_text(encoding="utf-8")
-    assert table_rows(page) == [["up", "1", "+0.50", "0.00", "0.50"]]  # Zimmerwald rises by 0.39.
+    assert table_rows(page) == [["up", "1", "+0.50", "0.00", "0.50"]]  # Zimmerwald rises by 0.13.
     assert "states no uncertainty" in page
 
 
@@ -88,7 +88,7 @@ def test_diff_says_how_far_and_where(tmp_path):
 
 
 def test_diff_sees_through_a_change_of_frame(tmp_path):
-    old, new = grid_file(tmp_path / "old.tif", 0.39), grid_file(tmp_path / "new.tif", 0, "CHTRS95")
+    old, new = grid_file(tmp_path / "old.tif", 0.131), grid_file(tmp_path / "new.tif", 0, "CHTRS95")
     said = model("diff", old, new, "--from-epoch", 2023, "--area", "7.4,46.8,7.5,46.9")
     assert figure(said, "mean") == 0
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import Delaunay, QhullError
+from scipy.spatial.distance import pdist
 
 from transform.geodesy.coordinates import Floats
 
@@ -32,15 +33,34 @@ class Triangulation:
             corners = self._mesh.simplices[found[inside]]
             weights[inside[:, None], corners] = np.column_stack([two, 1 - two.sum(axis=1)])
 
-        starts = self._points[self._rim[:, 0]]
-        edges = self._points[self._rim[:, 1]] - starts
-        offsets = targets[outside, None] - starts
-        shares = np.clip((offsets * edges).sum(axis=2) / np.maximum((edges**2).sum(axis=1), 1e-12), 0, 1)
-        nearest = np.linalg.norm(offsets - shares[..., None] * edges, axis=2).argmin(axis=1)
-        share = shares[np.arange(len(outside)), nearest]
+        nearest, share, _ = self._on_the_rim(targets[outside])
         weights[outside, self._rim[nearest, 0]] += 1 - share
         weights[outside, self._rim[nearest, 1]] += share
         return weights
+
+    def outside(self, targets: Floats) -> Floats:
+        """Each target's distance from the triangles."""
+        distances = np.zeros(len(targets))
+        beyond = (
+            np.ones(len(targets), dtype=bool) if self._mesh is None else self._mesh.find_simplex(targets) < 0
+        )
+        distances[beyond] = self._on_the_rim(targets[beyond])[2]
+        return distances
+
+    @property
+    def width(self) -> float:
+        """The greatest distance between two points."""
+        return float(pdist(self._points[np.unique(self._rim)]).max(initial=0))
+
+    def _on_the_rim(self, targets: Floats) -> tuple[NDArray[np.intp], Floats, Floats]:
+        """The nearest edge, how far along it the nearest point is, and the distance to that."""
+        starts = self._points[self._rim[:, 0]]
+        edges = self._points[self._rim[:, 1]] - starts
+        offsets = targets[:, None] - starts
+        shares = np.clip((offsets * edges).sum(axis=2) / np.maximum((edges**2).sum(axis=1), 1e-12), 0, 1)
+        distances = np.linalg.norm(offsets - shares[..., None] * edges, axis=2)
+        nearest = distances.argmin(axis=1)
+        return nearest, shares[np.arange(len(targets)), nearest], distances.min(axis=1)
 
     def weights_from_others(self) -> Floats:
         """For each point, its weights in the triangulation of all the others."""

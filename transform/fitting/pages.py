@@ -1,0 +1,34 @@
+"""Reports as single HTML pages."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from html import escape
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 94rem; margin: 2rem auto; padding: 0 1rem }
+p { max-width: 48rem }
+img { width: 45rem; max-width: 100% }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
+th, td { padding: .2rem .8rem; border-bottom: 1px solid #ccc; text-align: right }
+th:first-child, td:first-child { text-align: left }
+dl { display: grid; grid-template-columns: auto 1fr; gap: 0 1rem; overflow-wrap: anywhere }
+dt { font-weight: 600; white-space: nowrap } dd { margin: 0 }
+"""
+
+
+def page(title_html: str, parts: Iterable[str]) -> str:
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{title_html}</title>\n<style>{_STYLE}</style>\n" + "\n".join(parts) + "\n</html>\n"
+    )
+
+
+def image(description: str, png: bytes) -> str:
+    return f'<img alt="Map: {description}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = ["<tr>" + "".join(f"<th>{header}" for header in headers)]
+    lines += ["<tr>" + "".join(f"<td>{escape(str(cell))}" for cell in row) for row in rows]
+    return "<table>\n" + "\n".join(lines) + "\n</table>"
