@@ -16,6 +16,10 @@ class MissingGridError(TransformError):
     """A grid is not in the data folder. The text names the command that gets it."""
 
 
+class LinkError(TransformError):
+    """Two frames have no transformation between them. The text names no file of this machine."""
+
+
 class OutsideAreaError(TransformError):
     """Some points lie where a grid or a model does not hold; `mask` is true for those."""
 

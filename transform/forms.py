@@ -48,6 +48,8 @@ class Form(ABC):
     own_heights = ""
     """What its third number is called, if it is not the frame's ellipsoidal height."""
     bases: tuple[Basis, ...] = ()
+    is_flat = False
+    """Whether its positions lead to LV95's whatever the height."""
 
     @abstractmethod
     def read(self, a: Floats, b: Floats, c: Floats) -> Place: ...
@@ -146,6 +148,7 @@ class Plane(Form):
 
 class Lv95(Plane):
     extent = plausible.LV95
+    is_flat = True
     own_heights = "CH1903+"
 
     def read(self, a: Floats, b: Floats, c: Floats) -> Place:

@@ -13,6 +13,7 @@ from transform.geodesy.ellipsoid import ecef_to_enu
 from transform.geodesy.frames import CHTRS95, FRAMES, Frame, change_frame
 from transform.kinematics.velocities import KinematicModel, find_datum, move, needs_model
 from transform.swiss.place import Place
+from transform.systems import System
 
 
 class Leg(NamedTuple):
@@ -83,6 +84,15 @@ class Leg(NamedTuple):
     def crosses_datum_of(self, model: KinematicModel) -> bool:
         ends = {self.source.epsg, self.target.epsg}
         return model.datum is not None and len(ends) == 2 and model.datum.frame.epsg in ends
+
+
+def height_leg(system: System, epoch: Epoch, model: KinematicModel) -> Leg:
+    """From a point of a system to where its height system wants it."""
+    frame, heights, position = system.frame, system.heights, system.position_at(epoch)
+    if heights is None:
+        return Leg(frame, position, frame, position, position, position)
+    there = heights.position_epoch or position
+    return Leg(frame, position, heights.frame, there, system.height_at(epoch), epoch).settled(model)
 
 
 def link_basis(frame: Frame) -> Basis:

@@ -1,6 +1,6 @@
 """The chain from one system to another: national height, plane, frame, epoch, and out again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, overload
 
@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from transform.basis import Basis
 from transform.catalog import Catalog
-from transform.doubts import epoch_on_static_heights, unnamed_heights
+from transform.doubts import epoch_on_static_heights, epochs_in_a_datum, outside_the_frame, unnamed_heights
 from transform.epochs import Epoch, check_epoch
 from transform.errors import OutsideAreaError, TransformError
 from transform.forms import Link, Step
 from transform.geodesy.coordinates import Floats, Mask, Triple
-from transform.geodesy.frames import FRAMES
+from transform.geodesy.frames import FRAMES, Frame
 from transform.heights.surfaces import Grids, HeightSystem
 from transform.kinematics.velocities import KinematicModel, check_move, find_datum, same_epoch
-from transform.legs import Leg, link_basis
+from transform.legs import Leg, height_leg, link_basis
 from transform.swiss import plausible
 from transform.swiss.place import Place
 from transform.systems import System, find_pair
@@ -56,10 +56,8 @@ class Transformer:
         else:
             self._model = catalog.model(model or catalog.model_of_datum(*frames) or "swiss")
         self._check_links()
-        self.source, self.target = (
-            self._dated(self.source, self.target),
-            self._dated(self.target, self.source),
-        )
+        self.source = self._dated(self.source, self.target)
+        self.target = self._dated(self.target, self.source)
         self._in_europe = any(frame.name in FRAMES and frame.plate_fixed for frame in frames)
 
     def __repr__(self) -> str:
@@ -118,14 +116,10 @@ class Transformer:
         self, from_epoch: Epochs = None, to_epoch: Epochs = None
     ) -> list[KinematicModel | HeightSystem | Basis]:
         """The meshes, fits, height systems and kinematic model that results at these epochs rest on."""
-        legs = self._legs(*self.epochs(from_epoch, to_epoch))
-        links = dict.fromkeys(link_basis(frame) for leg in legs for frame in leg.linked_frames(self._model))
-        used: list[KinematicModel | HeightSystem | Basis] = [
-            *self._bases,
-            *links,
-            *dict.fromkeys(self._heights),
-        ]
-        return [*used, self._model] if any(leg.uses(self._model) for leg in legs) else used
+        start, end = self.epochs(from_epoch, to_epoch)
+        used: list[KinematicModel | HeightSystem | Basis] = [*self._bases]
+        used += [*map(link_basis, self._linked_frames(start, end)), *dict.fromkeys(self._heights)]
+        return [*used, self._model] if any(leg.uses(self._model) for leg in self._legs(start, end)) else used
 
     def warnings(
         self, a: ArrayLike, b: ArrayLike, c: ArrayLike, from_epoch: Epochs = None, to_epoch: Epochs = None
@@ -138,7 +132,9 @@ class Transformer:
         found: list[tuple[str, Mask | bool]] = [(one.warning, True) for one in self.models(start, end)]
         found += [epoch_on_static_heights(self.source, start), epoch_on_static_heights(self.target, end)]
         found += [unnamed_heights(self.source, self.target), unnamed_heights(self.target, self.source)]
-        found += self._frame_warnings(columns, start, end)
+        found.append(epochs_in_a_datum(self.source.frame, self.target.frame, start, end, self._model))
+        for frame in self._linked_frames(start, end):
+            found.append(outside_the_frame(frame, self._read(columns, start).geodetic))
         found += self.source.form.warnings(lambda: (columns[0], columns[1], columns[2]))
         found += self.target.form.warnings(lambda: self._run(columns, start, end))
         merged: dict[str, Mask] = {}
@@ -198,34 +194,14 @@ class Transformer:
                 try:
                     check_move(system.frame, heights.frame, self._model)
                 except TransformError as error:
-                    frames = (
-                        f"the heights {heights.name} are in {heights.frame.name}, not {system.frame.name}"
-                    )
-                    raise type(error)(f"{frames}: {error}") from None
+                    clash = f"are in {heights.frame.name}, not {system.frame.name}"
+                    raise type(error)(f"the heights {heights.name} {clash}: {error}") from None
 
     def _dated(self, system: System, other: System) -> System:
         """Coordinates in a datum such as NZGD2000 need no epoch."""
         alone = system.frame.epsg == other.frame.epsg and not self._model.datum
         datum = None if alone or system.default_epoch else find_datum(system.frame, other.frame, self._model)
         return replace(system, default_epoch=datum.epoch) if datum else system
-
-    def _frame_warnings(
-        self, columns: Sequence[Floats], start: Epoch, end: Epoch
-    ) -> Iterator[tuple[str, Mask | bool]]:
-        source, target = self.source.frame, self.target.frame
-        if (
-            source.epsg == target.epsg
-            and not same_epoch(start, end)
-            and find_datum(source, target, self._model)
-        ):
-            yield (
-                f"coordinates in {source.name} do not change with the epoch; observed ones are in an ITRF",
-                True,
-            )
-        for frame in {frame for leg in self._legs(start, end) for frame in leg.linked_frames(self._model)}:
-            assert frame.route
-            outside = ~frame.route.area.contains(*self._read(columns, start).geodetic[:2])
-            yield f"the position is outside the area of {frame.name} ({frame.route.area})", outside
 
     def _arguments(
         self, a: ArrayLike, b: ArrayLike, c: ArrayLike, from_epoch: Epochs, to_epoch: Epochs
@@ -278,30 +254,21 @@ class Transformer:
         return form.read(a, b, height)
 
     def _legs(self, start: Epoch, end: Epoch) -> list[Leg]:
-        return [
-            self._leg(start, end),
-            self._height_leg(self.source, start),
-            self._height_leg(self.target, end),
-        ]
+        sides = (self.source, start), (self.target, end)
+        return [self._leg(start, end), *(height_leg(*side, self._model) for side in sides)]
 
     def _leg(self, start: Epoch, end: Epoch) -> Leg:
         source, target = self.source, self.target
         leg = Leg(source.frame, source.position_at(start), target.frame, target.position_at(end), end, start)
         return leg.settled(self._model)
 
-    def _height_leg(self, system: System, epoch: Epoch) -> Leg:
-        """From a point of a system to where its height system wants it."""
-        frame, heights, position = system.frame, system.heights, system.position_at(epoch)
-        if heights is None:
-            return Leg(frame, position, frame, position, position, position)
-        leg = Leg(
-            frame, position, heights.frame, heights.position_epoch or position, system.height_at(epoch), epoch
-        )
-        return leg.settled(self._model)
+    def _linked_frames(self, start: Epoch, end: Epoch) -> list[Frame]:
+        legs = self._legs(start, end)
+        return list(dict.fromkeys(frame for leg in legs for frame in leg.linked_frames(self._model)))
 
     def _national_height_m(self, system: System, place: Place, epoch: Epoch) -> Floats:
         assert system.heights
-        there = self._height_leg(system, epoch).apply(place, self._model)
+        there = height_leg(system, epoch, self._model).apply(place, self._model)
         return system.heights.height_m(there, system.height_at(epoch))
 
     def _steps(self, system: System, place: Place, epoch: Epoch, inward: bool) -> list[Step]:
@@ -312,7 +279,7 @@ class Transformer:
             ellipsoidal, height = height, self._national_height_m(system, place, epoch)
             size_m = abs(float(ellipsoidal - height))
             label = system.heights.label
-            if self._height_leg(system, epoch).uses(self._model):
+            if height_leg(system, epoch, self._model).uses(self._model):
                 label += f"; {self._model.label}"
             links.append(Link(own, f"{system.heights.name} height", size_m, label))
         links += system.form.last_links((east, north, height))

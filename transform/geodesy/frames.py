@@ -19,7 +19,7 @@ from pyproj.database import query_crs_info
 from pyproj.enums import PJType, TransformDirection
 
 from transform.epochs import LV95_EPOCH, Epoch
-from transform.errors import TransformError
+from transform.errors import LinkError, TransformError
 from transform.geodesy.coordinates import Ecef, Floats, refuse
 from transform.geodesy.ellipsoid import GRS80, enu_to_ecef, translate
 from transform.geodesy.routes import Route, find_route, is_dynamic
@@ -164,14 +164,14 @@ def _from_itrf2020(frame: Frame) -> list[pyproj.Transformer]:
         remedy = "name the realisation that the coordinates are in, such as ETRF2000 or ITRF2020"
         if frame.name in _FAMILIES:
             remedy = f"name the realisation, since {frame.name} is a family of {_FAMILIES[frame.name]}"
-        raise TransformError(
+        raise LinkError(
             f"PROJ has no time-dependent transformation between {frame.name} and ITRF2020, and a rough one "
             f"could be off by decimetres; {remedy}"
         )
     pipelines = list(route.pipelines)
     for file in () if route.exact else dict.fromkeys(route.files):
         if file.endswith(".json") or frame.find_grid is None:
-            raise TransformError(
+            raise LinkError(
                 f"{frame.name} is tied to other frames by the model {file}; get it from PROJ's grids, "
                 "and name it as the kinematic model (model, or --model)"
             )

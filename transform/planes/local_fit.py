@@ -137,7 +137,7 @@ class LocalFit:
         return self.spreads(self.file.residuals)
 
     def _fitted(self, local: Floats) -> Floats:
-        return terms(local - self.file.centre, len(self._coefficients)) @ self._coefficients
+        return np.asarray(terms(local - self.file.centre, len(self._coefficients)) @ self._coefficients)
 
     def _forward(self, local: Floats) -> Floats:
         fitted = self._fitted(local)

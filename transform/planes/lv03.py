@@ -31,6 +31,7 @@ _BONNE = f"+proj=bonne +lat_1={projection.ORIGIN_LAT_DEG} +lon_0={projection.ORI
 
 class Lv03(Plane):
     extent = plausible.LV03
+    is_flat = True
     own_heights = "CH1903+"
 
     @abstractmethod
@@ -103,6 +104,7 @@ class Bonne(Plane):
     """Bonne's projection of CH1903, counted from Bern with no false origin."""
 
     extent = plausible.BONNE
+    is_flat = True
     own_heights = "CH1903+"
     _BASIS = Basis(
         name="BONNE",

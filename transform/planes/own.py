@@ -28,6 +28,7 @@ class OwnPlane(Form):
     """`to_base` and `from_base` lead between its numbers and those of `base`, which does the rest."""
 
     kind = "plane"
+    is_flat = True
     own_heights = "CH1903+"
     heights: str | None = None
     """The height system that its heights lead to, if they are fitted too."""
@@ -77,7 +78,7 @@ class MeshPlane(OwnPlane):
 class FittedPlane(OwnPlane):
     def __init__(self, base: Plane, basis: Basis, fit: "LocalFit") -> None:
         super().__init__(base, basis)
-        self._fit = fit
+        self._fit, self.is_flat = fit, not fit.is_spatial
         if fit.changes_heights:
             self.heights = fit.file.heights
 

@@ -4,12 +4,11 @@ import re
 
 from ntrip.web.api.schema import Error, Options
 from transform.catalog import Catalog
-from transform.errors import MissingGridError, TransformError
+from transform.errors import LinkError, MissingGridError, TransformError
 from transform.files.points.batch import Job
 from transform.files.tables.cells import quoted
-from transform.geodesy.frames import check_link
 from transform.settings.definitions import FRENCH_HEIGHTS
-from transform.systems import System, find_system, split_name
+from transform.systems import find_system, split_name
 from transform.transformer import Transformer
 
 
@@ -26,15 +25,14 @@ def refusal(field: str | None, message: object, status: int = 400, log: str = ""
 def make_job(source: str, target: str, from_epoch: float | None, options: Options, catalog: Catalog) -> Job:
     # In a URL, an unescaped plus sign arrives as a space.
     source, target = (name if "+" in name else name.replace(" ", "+") for name in (source, target))
-    frames = _without_heights(source, "from", catalog).frame, _without_heights(target, "to", catalog).frame
-    try:
-        check_link(*frames)
-    except TransformError as error:
-        raise refusal("from", error) from None
+    _check_system(source, "from", catalog)
+    _check_system(target, "to", catalog)
     if options.model is not None:
         check_name(options.model, catalog.model_names(), "model", "model")
     try:
         transformer = Transformer(source, target, model=options.model, grids=options.grids, catalog=catalog)
+    except LinkError as error:
+        raise refusal("from", error) from None
     except TransformError as error:
         raise _unavailable(f"{source} to {target}", error) from None
     return Job(transformer, from_epoch, options.to_epoch)
@@ -55,7 +53,7 @@ def check_name(name: str, known: list[str], field: str, kind: str) -> None:
         raise refusal(field, f"unknown {kind} {quoted(name)}; use {', '.join(known)}")
 
 
-def _without_heights(name: str, field: str, catalog: Catalog) -> System:
+def _check_system(name: str, field: str, catalog: Catalog) -> None:
     base, heights = split_name(name)
     if heights is not None:
         check_name(heights, catalog.height_names(), field, "height system")
@@ -67,7 +65,6 @@ def _without_heights(name: str, field: str, catalog: Catalog) -> System:
         raise refusal(field, error) from None
     if heights is not None and system.kind == "geocentric":
         raise refusal(field, f"X, Y, Z has no height; leave out {quoted('+' + heights)}")
-    return system
 
 
 def _unavailable(what: str, error: TransformError) -> Refused:
