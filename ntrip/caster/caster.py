@@ -8,12 +8,11 @@ import time
 from ntrip.accounts import Gate
 from ntrip.caster.admission import Admission
 from ntrip.caster.config import LoadedConfig
-from ntrip.caster.listening.connection import Connection, Connections
+from ntrip.caster.listening.connection import Connections
 from ntrip.caster.listening.descriptors import within_descriptors
 from ntrip.caster.listening.listeners import Listeners
 from ntrip.caster.mountpoints.registry import Mountpoints
-from ntrip.caster.periodic import repeat
-from ntrip.caster.rovers.geodesy_queue import GATHER_POSITIONS_S, GATHER_REPORTS_S
+from ntrip.caster.periodic import repeat, work_off
 from ntrip.caster.rovers.sessions import Sessions
 from ntrip.caster.rovers.stalls import sweep
 from ntrip.caster.sources import Sources
@@ -40,10 +39,10 @@ class Caster:
         self.gate = Gate(loaded.accounts)
         self.sessions = Sessions(settings, self.journal, self.archive)
         self.sources = Sources(self.archive)
-        self.mountpoints = Mountpoints()
+        self.mountpoints = Mountpoints(self.sessions.queue)
         self._admission = Admission(self.sources, self.mountpoints, self.sessions, self.gate)
         self.connections = Connections(settings.limits, self._admission)
-        self.listeners = Listeners(lambda: Connection(self.connections), activated or [])
+        self.listeners = Listeners(self.connections, activated or [])
         self._tasks: list[asyncio.Task[None]] = []
 
     @property
@@ -56,10 +55,8 @@ class Caster:
         except BaseException:
             await self.__aexit__()
             raise
-        geodesy = self.sessions.geodesy
         jobs = (
-            (geodesy.settle, GATHER_POSITIONS_S),
-            (geodesy.report, GATHER_REPORTS_S),
+            (lambda: work_off(self.sessions.queue), 0),
             (lambda: sweep(self.sessions), 0),
             (self._tend, _TEND_S),
             (self._keep_accounts, _ACCOUNTING_S),
@@ -68,14 +65,13 @@ class Caster:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self.listeners.close()
+        await self.listeners.close()
         for task in self._tasks:
             task.cancel()
-        await self.sessions.geodesy.report()
         await self.sources.stop()
+        self.sessions.queue.finish()
         for rover in list(self.sessions.rovers.values()):
-            rover.close("the caster is stopping")
-            rover.hang_up()
+            rover.expel("The caster is restarting; connect again in a moment", logging.INFO)
         await self._close_connections()
         self.gate.close()
         await asyncio.to_thread(self.archive.close)
@@ -102,8 +98,7 @@ class Caster:
         self.sources.drop_silent_bases()
         self.mountpoints.reap()
         for mountpoint in self.mountpoints.all():
-            for feed in mountpoint.tend():
-                self.sessions.geodesy.look_after(feed)
+            mountpoint.tend()
 
     async def _keep_accounts(self) -> None:
         self._expel_unentitled()

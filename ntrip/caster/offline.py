@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 from ntrip.correction.correction import Correction
 from ntrip.correction.feed import Feed
+from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.correction.positions import positions
 from ntrip.correction.receiver import Moment, Receiver
 from ntrip.correction.shift import year_of
@@ -60,7 +61,7 @@ class OfflineRover(Receiver):
                 self._receive(feed, data)
             elif kind is Kind.GGA and not self._stands_still and (gga := GgaReader().feed(data)):
                 feed.locate(self, gga)
-                feed.settle()
+                self._catch_up(feed)
             elif kind is Kind.RESTART:
                 self._restart(feed, data.decode(errors="replace"))
             if self.dismissal:
@@ -69,10 +70,18 @@ class OfflineRover(Receiver):
             raise TransformError("the recording is empty")
         self._finish(self._feed)
 
+    def _clock(self) -> Moment:
+        return self._moment
+
+    def _catch_up(self, feed: Feed) -> None:
+        feed.follow_clock(self._moment.observed_s)
+        self._queue.finish()
+
     def _connect(self) -> Feed:
         self._settings, correction = self._lookup(self._source)
         self._guard, self._tracker = StationGuard(self._source, self._settings), EpochTracker()
-        self._feed = make_feed(correction, lambda: self._moment, is_live=False)
+        self._queue = GeodesyQueue()
+        self._feed = make_feed(correction, self._clock, self._queue, is_live=False)
         self._feed.join(self)
         return self._feed
 
@@ -86,11 +95,13 @@ class OfflineRover(Receiver):
 
     def _process(self, feed: Feed, frames: list[bytes]) -> None:
         messages = self._tracker.mark(frames)
-        self._guard.check(messages, self._moment.observed_s)
+        self._guard.check(messages, self._clock)
         if self._guard.problem and feed.correction.settings.transforms:
             feed.dismiss(self, f"No service: {self._guard.problem}")
         elif messages:
+            self._catch_up(feed)
             feed.process(messages)
+            self._queue.finish()
 
     def _restart(self, feed: Feed, next_source: str) -> None:
         self._process(feed, self.framer.finish())
@@ -110,6 +121,7 @@ class OfflineRover(Receiver):
         if feed.correction.settings.transforms and not self._guard.station and not self.dismissal:
             log.warning("the input has no 1005 or 1006, so no coordinate was transformed")
         feed.finish()
+        self._queue.finish()
         if self.gga and not self.dismissal:
             log.info(
                 "the rover is at %s",

@@ -103,9 +103,8 @@ class Sources:
             self._stop(stream.name, "its settings have changed")
         if _differ(before, settings, _GUARD):
             stream.guard = StationGuard(stream.name, settings)
-            stream.guard.check(
-                [stream.station_message] if stream.station_message else [], stream.now().observed_s
-            )
+            stream.forget_bursts()
+            stream.guard.check([stream.station_message] if stream.station_message else [], stream.now)
         is_moved = before.record != settings.record or is_shared(before) != is_shared(settings)
         if is_moved and (recorder := self._recorders.pop(stream.name, None)):
             stream.taps.remove(recorder)

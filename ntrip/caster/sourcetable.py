@@ -5,9 +5,9 @@ from html import escape
 
 from ntrip.caster.mountpoints.mountpoint import Mountpoint
 from ntrip.caster.mountpoints.virtual import VirtualMountpoint
-from ntrip.correction.burst import DESCRIBE_THE_OLD_FRAME
 from ntrip.correction.filters import MessageFilter
 from ntrip.protocol.sourcetable import Row, StreamEntry, caster_row, network_row
+from ntrip.rtcm.bursts import FRAME_DESCRIPTIONS
 from ntrip.settings.caster import CasterSettings
 from ntrip.sources.stream import Stream
 
@@ -83,7 +83,7 @@ def _periods_s(mountpoint: Mountpoint, stream: Stream) -> dict[int, float | None
     periods_s = {
         number: max(period_s or 0, settings.message_period_s.get(number, 0)) or None
         for number, period_s in stream.traffic.periods_s.items()
-        if allows(number) and not (settings.transforms and number in (*DESCRIBE_THE_OLD_FRAME, 4072))
+        if allows(number) and not (settings.transforms and number in FRAME_DESCRIPTIONS)
     }
     if settings.add_1008:
         periods_s.setdefault(1008, periods_s.get(1005) or periods_s.get(1006))

@@ -1,15 +1,16 @@
 """The caster's state as plain data, ready for JSON."""
 
 import asyncio
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from ntrip.caster.mountpoints.mountpoint import Mountpoint
-from ntrip.caster.rovers.geodesy_queue import positions_of
 from ntrip.caster.rovers.rover import Rover
-from ntrip.correction.positions import Position
-from ntrip.correction.rovers import BATCH
+from ntrip.correction.geodesy_queue import BATCH
+from ntrip.correction.positions import Position, positions
+from ntrip.correction.shift import year_of
 from ntrip.sources.stream import Stream
 
 Status = dict[str, Any]
@@ -28,10 +29,10 @@ def source_status(stream: Stream) -> Status:
         "station_id": station.id if station else None,
         "lat_deg": place_deg[0] if place_deg else None,
         "lon_deg": place_deg[1] if place_deg else None,
-        "bytes": stream.received_bytes,
-        "frames": stream.framer.frames,
-        "crc_errors": stream.framer.crc_errors,
-        "skipped_bytes": stream.framer.skipped_bytes,
+        "bytes": stream.traffic.bytes,
+        "frames": stream.traffic.frames,
+        "crc_errors": stream.traffic.crc_errors,
+        "skipped_bytes": stream.traffic.skipped_bytes,
         "periods_s": {str(number): period_s for number, period_s in sorted(stream.traffic.periods_s.items())},
     }
 
@@ -48,13 +49,25 @@ def mountpoint_status(mountpoint: Mountpoint) -> Status:
 
 async def rover_statuses(rovers: list[Rover]) -> list[Status]:
     """In batches, between which the event loop goes on. Rovers that leave meanwhile are left out."""
-    statuses = []
-    positions = {rover: position async for rover, _, position in positions_of(rovers)}
-    for first in range(0, len(rovers), BATCH):
-        batch = [rover for rover in rovers[first : first + BATCH] if rover.is_open]
-        statuses += [_rover_status(rover, positions.get(rover)) for rover in batch]
-        await asyncio.sleep(0)
-    return statuses
+    alike: defaultdict[int, list[Rover]] = defaultdict(list)
+    for rover in rovers:
+        alike[id(rover.feed.correction)].append(rover)
+    statuses: dict[Rover, Status] = {}
+    for group in alike.values():
+        for first in range(0, len(group), BATCH):
+            if batch := [rover for rover in group[first : first + BATCH] if rover.is_open]:
+                statuses |= _statuses(batch)
+            await asyncio.sleep(0)
+    return [statuses[rover] for rover in rovers if rover in statuses]
+
+
+def _statuses(rovers: list[Rover]) -> dict[Rover, Status]:
+    feed = rovers[0].feed
+    # One that has just been moved to another source is reported without its position.
+    ggas = {rover: rover.gga for rover in rovers if rover.gga and rover.feed.correction is feed.correction}
+    found = positions(feed.correction, list(ggas.values()), year_of(feed.clock().observed_s))
+    by_rover = dict(zip(ggas, found, strict=True))
+    return {rover: _rover_status(rover, by_rover.get(rover)) for rover in rovers}
 
 
 def _rover_status(rover: Rover, position: Position | None) -> Status:

@@ -88,16 +88,11 @@ def _listen(address: str, seconds: float, rover: str | None, ca_file: Path | Non
     gga, context = parse_rover(rover), client_context(url, ca_file)
 
     async def listen() -> None:
-        async with open_upstream(url, 2, context, _TIMEOUT_S, gga) as upstream, upstream.repeating(gga):
-            end_s = time.monotonic() + seconds
-            try:
-                while True:
-                    data = await upstream.read(end_s - time.monotonic())
-                    take(time.monotonic(), data)
-            except TimeoutError:
-                pass
-            except (SourceEnded, OSError) as error:
-                print(f"The stream ended early: {in_words(error, _TIMEOUT_S)}")
+        upstream = await open_upstream(url, 2, context, max(_TIMEOUT_S, seconds + 1), gga)
+        asyncio.get_running_loop().call_later(seconds, upstream.close, enough := SourceEnded())
+        why = await upstream.listen(lambda data: take(time.monotonic(), data), gga)
+        if why is not enough:
+            print(f"The stream ended early: {in_words(why, _TIMEOUT_S)}")
 
     try:
         with suppress(KeyboardInterrupt):

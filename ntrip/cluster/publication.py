@@ -94,7 +94,7 @@ class Publication(Receiver):
         return b"".join(text_frames(text, observed_s))
 
     def _plug(self, stream: Stream) -> None:
-        feed = make_feed(self.mountpoint.corrections[stream.name], stream.now)
+        feed = make_feed(self.mountpoint.corrections[stream.name], stream.now, self.mountpoint.queue)
         self._plugged = stream, feed
         stream.attach(feed)
         stream.taps.append(self._watch)

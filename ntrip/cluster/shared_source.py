@@ -72,7 +72,7 @@ class SharedSource(Feed):
         if not last:
             stream.open(f"{packet.peer} by way of node {packet.node}")
         if packet.trusted and not stream.guard.station:
-            stream.guard.check(EpochTracker().mark([bytes.fromhex(packet.trusted)]), stream.now().observed_s)
+            stream.guard.check(EpochTracker().mark([bytes.fromhex(packet.trusted)]), stream.now)
         is_next = last is not None and packet.number == last.number + 1
         if not is_next and number_of(burst) not in REFERENCE_POINTS:
             burst = bytes.fromhex(packet.station) + burst  # what was missed may have changed it

@@ -1,8 +1,9 @@
 """From a mountpoint's settings to everything that is needed to serve it from one source."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import TypeVar
 
 from ntrip.correction.heights.messages import HeightMessages, plate_of
@@ -34,6 +35,13 @@ class Correction:
     report_heights: HeightSystem | None = None
     """With `swiss_frame`, what rovers' positions are reported in."""
 
+    @cached_property
+    def geodesy(self) -> Hashable:
+        """Equal for corrections that come to the same results, and can so share a batch."""
+        settings = self.settings
+        essence = self.shift, settings.projection, settings.residual_grid_in, settings.tolerance_mm
+        return frozenset([essence])  # which remembers its hash
+
     @property
     def needs_gga(self) -> bool:
         """Whether what a rover gets depends on where it is."""
@@ -49,10 +57,7 @@ class Correction:
         """1300 and 1302."""
         assert self.shift
         frame, epoch, _ = self.shift.target
-        name = short_name(frame.name)
-        plate = {"plate_fixed": frame.plate_fixed, "plate": plate_of(name), "links": 0}
-        service = SERVICE_FRAME.encode({"name": name, "epoch": epoch or now})
-        return service + DATA_FRAME.encode({"name": name, **plate})
+        return _frame_notices(short_name(frame.name), frame.plate_fixed, epoch or now)
 
     def summary(self) -> str:
         """Short enough for a sourcetable."""
@@ -73,6 +78,12 @@ class Correction:
         if provisional := [model.name for model in self.shift.models if model.provisional]:
             parts.append(f"provisional: {' and '.join(provisional)}")
         return ", ".join(parts)
+
+
+@lru_cache
+def _frame_notices(name: str, plate_fixed: bool, epoch: float) -> bytes:
+    plate = {"plate_fixed": plate_fixed, "plate": plate_of(name), "links": 0}
+    return SERVICE_FRAME.encode({"name": name, "epoch": epoch}) + DATA_FRAME.encode({"name": name, **plate})
 
 
 def _definition(model: KinematicModel | HeightSystem) -> str:

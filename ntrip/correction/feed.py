@@ -7,7 +7,8 @@ from ntrip.correction.correction import Correction
 from ntrip.correction.filters import MessageFilter
 from ntrip.correction.receiver import Moment, Receiver
 from ntrip.protocol.gga import Gga
-from ntrip.rtcm.epochs import Message
+from ntrip.rtcm.bursts import Pattern
+from ntrip.rtcm.epochs import EpochTracker, Message
 from ntrip.rtcm.notices import text_frames
 from ntrip.rtcm.station import REFERENCE_POINTS, Vector
 
@@ -41,22 +42,24 @@ class Feed:
     def leave(self, receiver: Receiver) -> None:
         self.receivers.pop(receiver, None)
 
+    def tell(self, receiver: Receiver, text: str) -> None:
+        receiver.send(text_frames(text, self.clock().observed_s))
+
     def dismiss(self, receiver: Receiver, reason: str) -> None:
         """Tell a rover why it is let go."""
         self.leave(receiver)
-        receiver.send(text_frames(reason, self.clock().observed_s))
+        self.tell(receiver, reason)
         receiver.dismiss(reason)
 
     def locate(self, receiver: Receiver, gga: Gga) -> None:
         receiver.gga = gga
 
-    @property
-    def unsettled(self) -> int:
-        """How many rovers' positions have yet to be acted on by `settle`."""
-        return 0
+    def follow_clock(self, observed_s: float) -> None:
+        """Move on to this time of observation."""
 
-    def settle(self) -> None:
-        """Act on a batch of new positions."""
+    def then(self, action: Callable[[], None]) -> None:
+        """Do this once all that has come so far has gone out."""
+        action()
 
     def waits_for(self, receiver: Receiver) -> str | None:
         """In words, what keeps this rover from getting all of the mountpoint's data."""
@@ -74,6 +77,10 @@ class Feed:
                 self._station_frame = message.frame
         if frames:
             self.relay(frames)
+
+    def process_known(self, frames: tuple[bytes, ...], pattern: Pattern, steady_s: float) -> None:
+        """A burst of whole epochs that is like one which was processed earlier, within the same hour."""
+        self.process(EpochTracker().mark(frames))
 
     def relay(self, blocks: list[bytes]) -> None:
         for receiver in list(self.receivers):

@@ -2,20 +2,29 @@
 
 import math
 
+from ntrip.rtcm.bursts import FRAME_DESCRIPTIONS
 from ntrip.rtcm.epochs import Message, as_last_of_epoch, station_id_of
 from ntrip.rtcm.notices import null_antenna_frame
 from ntrip.rtcm.station import REFERENCE_POINTS, STATION_MESSAGES
 from ntrip.settings.mountpoints import MountpointSettings
 
+_UBLOX = 4072
 _JITTER_S = 0.1
 _JITTER_MS = 20  # some receivers stamp their epochs a few milliseconds off the second
 _OWN_1008_WAIT_S = 60
 
 
+def contradicts_our_frame(message: Message) -> bool:
+    if message.number == _UBLOX:
+        # Sub-type 0 is the position of a moving base, in a layout that is not published.
+        return not int.from_bytes(message.frame[4:6]) & 0xFFF
+    return message.number in FRAME_DESCRIPTIONS
+
+
 class MessageFilter:
     def __init__(self, settings: MountpointSettings) -> None:
         self._settings = settings
-        self._is_idle = settings.only_messages is None and not (
+        self.is_idle = settings.only_messages is None and not (
             settings.drop_messages or settings.message_period_s or settings.add_1008
         )
         self._passed_s: dict[int, float] = {}
@@ -29,7 +38,7 @@ class MessageFilter:
         return number not in self._settings.drop_messages and (only is None or number in only)
 
     def apply(self, messages: list[Message], steady_s: float) -> list[Message]:
-        if self._is_idle:
+        if self.is_idle:
             return messages
         passed: list[Message] = []
         for message in messages:
@@ -85,4 +94,4 @@ class MessageFilter:
             return []
         if steady_s - self._antenna_s < _OWN_1008_WAIT_S:
             return []
-        return [message._replace(number=1008, frame=null_antenna_frame(station_id_of(message)))]
+        return [message._replace(number=1008, frame=null_antenna_frame(station_id_of(message.frame)))]

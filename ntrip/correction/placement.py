@@ -10,7 +10,7 @@ from ntrip.correction.batches import for_each
 from ntrip.correction.correction import Correction
 from ntrip.correction.heights.windows import Window
 from ntrip.correction.rover_state import Region
-from ntrip.correction.shift import stated_point
+from ntrip.correction.shift import stated_point, vectors
 from ntrip.protocol.gga import METRES_PER_DEGREE, Gga
 from ntrip.rtcm.station import Vector
 
@@ -29,15 +29,14 @@ class Placement(NamedTuple):
 
 def place(correction: Correction, ggas: list[Gga], now: float) -> list[Placement | str]:
     """For each position what it needs, or in words why it cannot be served."""
-    results = for_each(ggas, partial(_place, correction, now))
-    return [str(result) if isinstance(result, Exception) else result for result in results]
+    return for_each(ggas, partial(_place, correction, now))
 
 
 def _place(correction: Correction, now: float, ggas: list[Gga]) -> list[Placement | str]:
     shift, messages = correction.shift, correction.messages
     assert shift
     point = stated_point(ggas, shift.geoid, now)
-    shifts_m = [(x, y, z) for x, y, z in shift.locate(ggas, point, now)[1].T.tolist()]
+    shifts_m = vectors(shift.locate(ggas, point, now)[1])
     regions = [region_around(correction, gga) for gga in ggas]
     if not (messages and shift.heights):
         return [Placement(shift_m, None, region) for shift_m, region in zip(shifts_m, regions, strict=True)]

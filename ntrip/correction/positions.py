@@ -11,7 +11,6 @@ from ntrip.correction.correction import Correction
 from ntrip.correction.shift import stated_point
 from ntrip.protocol.gga import Gga
 from transform.epochs import LV95_EPOCH, format_epoch
-from transform.errors import TransformError
 from transform.geodesy.coordinates import Bounds, Ecef
 from transform.geodesy.ellipsoid import to_geodetic
 from transform.heights.swiss import NAVIGATION
@@ -54,10 +53,7 @@ def positions(correction: Correction, ggas: Sequence[Gga], now: float) -> list[P
     swiss = [index for index, gga in enumerate(ggas) if _is_swiss(gga)]
     for compute, wanted in ((_in_lv95, swiss), (_as_delivered, range(len(ggas)))) if correction.shift else ():
         left = [index for index in wanted if index not in found]
-        try:
-            results = for_each([ggas[index] for index in left], partial(compute, correction, now))
-        except TransformError:
-            continue  # the source's frame has no tie to CHTRS95
+        results = for_each([ggas[index] for index in left], partial(compute, correction, now))
         found.update(
             (i, result) for i, result in zip(left, results, strict=True) if isinstance(result, Position)
         )

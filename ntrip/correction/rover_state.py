@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ntrip.correction.heights.windows import Window
 from ntrip.correction.stations import CarriedStation, plus
-from ntrip.protocol.gga import Gga
+from ntrip.protocol.gga import CORRECTED_FIXES, Gga
 from ntrip.rtcm.station import Vector
 
 HEIGHTS = 1023
@@ -24,12 +24,12 @@ class Region:
     is_corrected: bool
 
     def holds(self, gga: Gga) -> bool:
-        height_m = gga.height_m
+        lat_deg, lon_deg, altitude_m, separation_m, fix, _ = gga
         return (
-            self.south_deg <= gga.lat_deg <= self.north_deg
-            and self.west_deg <= gga.lon_deg <= self.east_deg
-            and (height_m is None or self.low_m <= height_m <= self.high_m)
-            and gga.is_corrected == self.is_corrected
+            self.south_deg <= lat_deg <= self.north_deg
+            and self.west_deg <= lon_deg <= self.east_deg
+            and (altitude_m is None or self.low_m <= altitude_m + (separation_m or 0.0) <= self.high_m)
+            and (fix in CORRECTED_FIXES) == self.is_corrected
         )
 
 
@@ -50,6 +50,8 @@ class RoverState:
     is_in_use: bool = False
     """Whether the rover has been sent a coordinate, and may have a fix to lose."""
     is_cautioned: bool = False
+    missed: list[bytes] | None = None
+    """While its first shift is being worked out: the observations that it gets once that is done."""
 
     def step(self, by_m: Vector) -> None:
         self.shift_m = self.shift_m and plus(self.shift_m, by_m)

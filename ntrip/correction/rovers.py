@@ -1,23 +1,20 @@
 """The rovers of a transforming feed, and when each gets a new station coordinate or height grid."""
 
 import math
-from collections.abc import Callable
-from itertools import islice
+from itertools import filterfalse
 
 from ntrip.correction.correction import Correction
+from ntrip.correction.feed import Feed
+from ntrip.correction.geodesy_queue import GeodesyQueue, Stage
 from ntrip.correction.placement import Placement, place
-from ntrip.correction.receiver import Moment, Receiver
+from ntrip.correction.receiver import Receiver
 from ntrip.correction.rover_state import HEIGHTS, RoverState
 from ntrip.correction.shift import year_of
 from ntrip.correction.stations import CarriedStation, minus
 from ntrip.protocol.gga import Gga
+from ntrip.rtcm.epochs import is_observation
 from ntrip.rtcm.fields import FieldError
-from ntrip.rtcm.notices import text_frames
 from ntrip.rtcm.station import Vector
-from transform.errors import TransformError
-
-BATCH = 200
-"""Rovers a call of `settle`: enough to share numpy's overhead, few enough to take some milliseconds."""
 
 _ELSEWHERE_M = 1.0
 
@@ -25,67 +22,69 @@ Group = dict[Receiver, RoverState]
 
 
 class Rovers:
-    def __init__(
-        self, correction: Correction, clock: Callable[[], Moment], dismiss: Callable[[Receiver, str], None]
-    ) -> None:
-        assert correction.shift
-        self._correction, self._shift, self._dismiss = correction, correction.shift, dismiss
-        self._clock = clock
+    def __init__(self, feed: Feed, queue: GeodesyQueue, observed_s: float, is_live: bool) -> None:
+        assert feed.correction.shift
+        self._feed, self._queue, self._is_live = feed, queue, is_live
+        self._correction, self._shift = feed.correction, feed.correction.shift
         self.ready: Group = {}
         """Rovers that have the current station coordinate; all others are `waiting`."""
         self.waiting: Group = {}
-        self.unsettled: Group = {}
-        """Their position has yet to be acted on."""
         self.changing: Group = {}
         """They get something new once the epoch under way has ended."""
         self.newcomers: dict[Receiver, float] = {}
         """When each got its first coordinate, until it has been sent everything a second time."""
+        self.epoch_open = False
 
         self.stations: dict[int, CarriedStation] = {}
         self.station: CarriedStation | None = None
         """The newest 1005 or 1006, which may be left over from the source's last connection."""
         self.has_station = False
 
-        self.observed_s = clock().observed_s
-        self.now = year_of(self.observed_s)
-        self.notices = correction.frame_notices(self.now)
+        self.observed_s = observed_s
+        self.notices = self._correction.frame_notices(year_of(observed_s))
+        self.is_behind = False
+        """The clock has stepped, so that nothing may be computed for `observed_s` any more."""
 
     def add(self, receiver: Receiver) -> None:
         state = self.waiting[receiver] = receiver.state = RoverState()
         if self._correction.messages and not self._shift.heights:
             state.next_heights = self._correction.messages.encode(None, self.observed_s)
-        if self.usable_gga(receiver):
-            self.unsettled[receiver] = state
+        if self.usable_gga(receiver) or self.is_behind:
+            self.place_later(receiver, state)
         else:
             self._offer_station_shift(receiver, state)
             self._hand_over(receiver)
 
     def remove(self, receiver: Receiver) -> None:
-        for group in (self.ready, self.waiting, self.unsettled, self.changing, self.newcomers):
+        for group in (self.ready, self.waiting, self.changing, self.newcomers):
             group.pop(receiver, None)
 
     def usable_gga(self, receiver: Receiver) -> Gga | None:
         gga, heights = receiver.gga, self._shift.heights
-        return None if gga and not gga.has_height and heights and heights.depends_on_height else gga
+        return None if gga and heights and heights.depends_on_height and not gga.has_height else gga
 
-    def settle(self, epoch_open: bool) -> None:
-        batch = dict(islice(self.unsettled.items(), BATCH))
-        located = {}
-        for receiver, state in batch.items():
-            del self.unsettled[receiver]
-            if gga := self.usable_gga(receiver):
-                located[receiver] = gga
-            else:
-                self._offer_station_shift(receiver, state)
-        results = place(self._correction, list(located.values()), self.now)
-        for receiver, result in zip(located, results, strict=True):
-            if isinstance(result, str):
-                self._dismiss(receiver, f"No service at your position: {result}")
-            else:
-                self._offer(receiver, batch[receiver], result)
-        for receiver in batch:
-            if receiver in self.changing and (not epoch_open or receiver in self.waiting):
-                self._hand_over(receiver)
+    def place_later(self, receiver: Receiver, state: RoverState, is_routine: bool = False) -> None:
+        if not state.shift_m and state.missed is None:
+            state.missed = []
+        stage = Stage.ROUTINE if is_routine and state.shift_m else Stage.ROVERS
+        self._queue.compute(stage, Rovers._place, self._correction, self.observed_s, (self, receiver))
+
+    def send(self, frames: list[bytes], own: list[tuple[int, int]]) -> None:
+        """One write a rover. `own` has the places for each rover's own frames, and their keys."""
+        if self.waiting:
+            observations = list(filter(is_observation, frames))
+            places = dict(own)
+            others = (one for at, one in enumerate(frames) if at not in places and one is not self.notices)
+            harmless = list(filterfalse(is_observation, others))
+            for receiver, state in self.waiting.items():
+                if state.missed is not None:
+                    state.missed += observations
+                if harmless:
+                    receiver.send(harmless)
+        for receiver, state in self.ready.items():
+            for index, key in own:
+                frames[index] = state.frames[key]
+            receiver.send(frames)
 
     def hand_over_all(self) -> None:
         for receiver in list(self.changing):
@@ -99,18 +98,20 @@ class Rovers:
         for receiver in [receiver for receiver, began_s in self.newcomers.items() if began_s <= since_s]:
             del self.newcomers[receiver]
             self._send_all(receiver, self.ready[receiver])
+        # A dictionary keeps its room until it is copied, and each virtual station has several.
+        self.newcomers, self.waiting, self.changing = {**self.newcomers}, {**self.waiting}, {**self.changing}
 
     def remind_of_gga(self) -> None:
         """Without a 1023 a receiver shows its own heights, and nothing on its screen says so."""
-        if not (heights := self._shift.heights):
+        if not (self._is_live and (heights := self._shift.heights)):
             return
         for receiver, state in self.ready.items():
-            if not state.region and receiver not in self.newcomers and receiver not in self.unsettled:
+            if not (state.region or receiver in self.newcomers or self.usable_gga(receiver)):
                 self._caution(receiver, state, f"No {heights.name} heights until you send GGA with a height")
 
-    def take_station(self, frame: bytes) -> None:
-        """Send every rover its version of a new station message. Raises TransformError if there is none."""
-        carried, before = CarriedStation(frame, self._shift, self.now), self.station
+    def take_station(self, carried: CarriedStation) -> None:
+        """Send every rover its version of a new station message."""
+        before = self.station
         if carried.is_reference_point:
             if not (before and self.has_station and carried.is_same_place(before)):
                 self.stations.clear()
@@ -120,6 +121,9 @@ class Rovers:
             not before or math.dist(before.station.position_m, carried.station.position_m) > _ELSEWHERE_M
         )
         for receiver, state in (self.ready | self.waiting).items():
+            if state.missed is not None:
+                state.missed.clear()  # they were the last station's; its own coordinate is on its way
+                continue
             if not state.region and (is_elsewhere or not state.shift_m):
                 state.shift_m = state.next_shift_m = None
                 self._offer_station_shift(receiver, state)
@@ -128,44 +132,73 @@ class Rovers:
             self._hand_over(receiver)
 
     def lose_station(self) -> None:
-        self.has_station = False
+        self.has_station = self.epoch_open = False
         self.waiting |= self.ready
         self.ready.clear()
         self.newcomers.clear()
 
-    def advance(self, observed_s: float) -> None:
-        """Move on to another epoch of observation. Raises TransformError if the station cannot follow."""
+    def advance(self, observed_s: float, carried: dict[bytes, CarriedStation]) -> None:
+        """Move on to another epoch of observation, for which the stations have been `carried`."""
         is_new_day = observed_s // 86400 != self.observed_s // 86400
-        self.observed_s, self.now = observed_s, year_of(observed_s)
-        self.notices = self._correction.frame_notices(self.now)
-        self.stations = {number: carried.at(self.now) for number, carried in self.stations.items()}
+        is_routine, self.is_behind, self.observed_s = not self.is_behind, False, observed_s
+        self.notices = self._correction.frame_notices(year_of(observed_s))
+        self.stations = {number: carried[one.station.frame] for number, one in self.stations.items()}
         step_m = (0.0, 0.0, 0.0)
         if before := self.station:
-            self.station = before.at(self.now)
+            self.station = carried[before.station.frame]
             step_m = minus(before.carry_m, self.station.carry_m)
         for receiver, state in (self.ready | self.waiting).items():
             # What a rover holds is carry plus shift, and that sum has not changed.
             state.step(step_m)
             if is_new_day:
                 state.window = None  # 1023 carries its day
-            self.unsettled[receiver] = state
+            self.place_later(receiver, state, is_routine)
+
+    @staticmethod
+    def _place(correction: Correction, observed_s: float, batch: list[tuple["Rovers", Receiver]]) -> None:
+        due = []
+        for rovers, receiver in batch:
+            if state := rovers.ready.get(receiver) or rovers.waiting.get(receiver):
+                if rovers.observed_s == observed_s and not rovers.is_behind:
+                    due.append((rovers, receiver, state))
+                else:
+                    rovers.place_later(receiver, state)
+        ggas = {receiver: gga for rovers, receiver, _ in due if (gga := rovers.usable_gga(receiver))}
+        placements = dict(zip(ggas, place(correction, list(ggas.values()), year_of(observed_s)), strict=True))
+        for rovers, receiver, state in due:
+            rovers._take_placement(receiver, state, placements.get(receiver))
+
+    def _take_placement(
+        self, receiver: Receiver, state: RoverState, placement: Placement | str | None
+    ) -> None:
+        missed, state.missed = state.missed, None
+        if placement is None:
+            self._offer_station_shift(receiver, state)
+        elif isinstance(placement, str):
+            self._feed.dismiss(receiver, f"No service at your position: {placement}")
+        else:
+            self._offer(receiver, state, placement)
+        if receiver in self.changing and (not self.epoch_open or receiver in self.waiting):
+            self._hand_over(receiver)
+        if missed and receiver in self.ready:
+            receiver.send(missed)
 
     def _offer_station_shift(self, receiver: Receiver, state: RoverState) -> None:
         """Until a rover says where it is, it counts as standing at the station."""
         if self._shift.receiver_heights or not (self.station and self.has_station):
             return
-        try:
-            self._offer_shift(receiver, state, self.station.own_shift_m, is_first=False)
-        except TransformError as error:
-            self._dismiss(receiver, f"No service at this station: {error}")
+        if isinstance(shift_m := self.station.own_shift_m, str):
+            self._feed.dismiss(receiver, f"No service at this station: {shift_m}")
+        else:
+            self._offer_shift(receiver, state, shift_m, is_first=False)
 
     def _offer(self, receiver: Receiver, state: RoverState, placement: Placement) -> None:
-        shift_m, window, region = placement
-        if window and self._correction.messages and (not state.window or window.differs_from(state.window)):
+        (shift_m, window, region), messages = placement, self._correction.messages
+        if window and messages and (not state.window or window.differs_from(state.window)):
             try:
-                state.next_heights = self._correction.messages.encode(window, self.observed_s)
+                state.next_heights = messages.encode(window, self.observed_s)
             except FieldError as error:
-                self._dismiss(receiver, f"No service at your position: {error}")
+                self._feed.dismiss(receiver, f"No service at your position: {error}")
                 return
             state.window = window
             self.changing[receiver] = state
@@ -184,7 +217,7 @@ class Rovers:
                 return
             problem = f"The station coordinate is now {drift_mm:.1f} mm off"
             if settings.on_drift == "disconnect":
-                self._dismiss(receiver, f"{problem}; connect again for a new one")
+                self._feed.dismiss(receiver, f"{problem}; connect again for a new one")
                 return
             if settings.on_drift == "hold":
                 if not state.is_cautioned:
@@ -205,7 +238,8 @@ class Rovers:
             self.ready[receiver] = self.waiting.pop(receiver)
             changed = list(state.frames)
             state.is_in_use = True
-            self.newcomers[receiver] = self._clock().steady_s
+            if self._is_live:
+                self.newcomers[receiver] = self._feed.clock().steady_s
             self._send_all(receiver, state)
         elif changed:
             receiver.send([state.frames[key] for key in changed])
@@ -213,7 +247,7 @@ class Rovers:
             receiver.served()
 
     def _caution(self, receiver: Receiver, state: RoverState, problem: str) -> None:
-        receiver.send(text_frames(problem, self._clock().observed_s))
+        self._feed.tell(receiver, problem)
         if not state.is_cautioned:
             receiver.warn(problem)
         state.is_cautioned = True

@@ -11,6 +11,7 @@ epoch. F takes a point from there to the mountpoint's frame and epoch.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +26,13 @@ from transform.heights.surfaces import HeightSystem
 from transform.kinematics.velocities import KinematicModel, move
 
 
+@lru_cache
 def year_of(unix_s: float) -> float:
     return decimal_year(datetime.fromtimestamp(unix_s, UTC))
+
+
+def vectors(columns: Floats) -> list[Vector]:
+    return [(x, y, z) for x, y, z in columns.T.tolist()]
 
 
 class Reference(NamedTuple):
@@ -62,15 +68,13 @@ class StationShift:
         """What a rover's altitude is counted from, if its GGA does not say."""
         return self.receiver_heights or self.heights
 
-    def carry_m(self, station_m: Vector, now: float) -> Vector:
+    def carry_m(self, station_m: Floats, now: float) -> Floats:
         """B minus the coordinate that the source sends."""
-        station = np.array(station_m)[:, None]
         frame = self.source.frame
         carried = move(
-            Ecef(*station), self.station_frame or frame, self.source.epoch or now, frame, now, self.model
+            Ecef(*station_m), self.station_frame or frame, self.source.epoch or now, frame, now, self.model
         )
-        x, y, z = (np.array(carried) - station)[:, 0].tolist()
-        return x, y, z
+        return np.subtract(carried, station_m)
 
     def shift_m(self, rover_m: Floats, now: float) -> Floats:
         """F(R) - R, and for the station method the rise that turns the receiver's height into ours."""
@@ -123,15 +127,14 @@ class StationShift:
         own_m = heights.separation_m(Geodetic(lat_deg, lon_deg, height_m), height_epoch)
         return own_m + point.height_m - height_m
 
-    def upstream_offset(self, gga: Gga, now: float) -> Vector:
-        """Degrees north and east, and metres up, that take this position to the source's frame and epoch."""
-        stated, frame = stated_point([gga], self.geoid, now), self.source.frame
-        rover = Ecef(*self.locate([gga], stated, now)[0])
+    def upstream_offsets(self, now: float, ggas: list[Gga]) -> list[Vector]:
+        """Degrees north and east, and metres up, that take each position to the source's frame and epoch."""
+        stated, frame = stated_point(ggas, self.geoid, now), self.source.frame
+        rover = Ecef(*self.locate(ggas, stated, now)[0])
         point = to_geodetic(
             move(rover, frame, now, self.station_frame or frame, self.source.epoch or now, self.model)
         )
-        north_deg, east_deg, up_m = (np.array(point) - np.array(stated))[:, 0].tolist()
-        return north_deg, east_deg, up_m
+        return vectors(np.subtract(point, stated))
 
 
 def stated_point(ggas: Sequence[Gga], geoid: HeightSystem | None, now: float) -> Geodetic:

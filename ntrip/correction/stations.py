@@ -1,14 +1,16 @@
-"""The source's current station messages, carried to the epoch of observation."""
+"""A source's station messages, carried to the epoch of observation."""
 
 import math
-from functools import cached_property
+from collections.abc import Iterable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ntrip.correction.shift import StationShift
+from ntrip.correction.batches import for_each
+from ntrip.correction.shift import StationShift, vectors
 from ntrip.rtcm.fields import FieldError
 from ntrip.rtcm.station import PHYSICAL_STATION, Station, Vector
-from transform.errors import TransformError
 
 _EARTH_RADIUS_M = (6_340_000, 6_400_000)
 
@@ -21,36 +23,48 @@ def minus(one: Vector, other: Vector) -> Vector:
     return one[0] - other[0], one[1] - other[1], one[2] - other[2]
 
 
-class CarriedStation:
-    """A station message at the epoch `now`. Raises TransformError if it cannot be rewritten."""
-
-    def __init__(self, frame: bytes, shift: StationShift, now: float) -> None:
-        try:
-            self.station = Station(frame)
-        except FieldError as error:
-            raise TransformError(str(error)) from None
-        low_m, high_m = _EARTH_RADIUS_M
-        if not low_m < math.hypot(*self.station.position_m) < high_m:
-            raise TransformError(f"the coordinate in message {self.station.number} is not on the earth")
-        self._shift, self._now = shift, now
-        self.carry_m = shift.carry_m(self.station.position_m, now)
+class CarriedStation(NamedTuple):
+    station: Station
+    carry_m: Vector
+    """B minus the coordinate that the source sends."""
+    own_shift_m: Vector | str
+    """The shift for a rover at the station itself, or why there is none."""
 
     @property
     def is_reference_point(self) -> bool:
         return self.station.number != PHYSICAL_STATION
-
-    @cached_property
-    def own_shift_m(self) -> Vector:
-        """The shift for a rover at the station itself; raises TransformError outside the models."""
-        position_m = np.array(plus(self.station.position_m, self.carry_m))[:, None]
-        x, y, z = self._shift.shift_m(position_m, self._now)[:, 0].tolist()
-        return x, y, z
-
-    def at(self, now: float) -> "CarriedStation":
-        return CarriedStation(self.station.frame, self._shift, now)
 
     def is_same_place(self, other: "CarriedStation") -> bool:
         return (self.station.id, self.station.position_m) == (other.station.id, other.station.position_m)
 
     def broadcast(self, shift_m: Vector) -> bytes:
         return self.station.moved(plus(self.carry_m, shift_m))
+
+
+Carried = dict[bytes, CarriedStation | str]
+"""By its frame, each station message at one epoch, or why it cannot be rewritten."""
+
+
+def carry(shift: StationShift, frames: Iterable[bytes], now: float) -> Carried:
+    read = {frame: _read(frame) for frame in frames}
+    stations = [station for station in read.values() if isinstance(station, Station)]
+    results = zip(stations, for_each(stations, partial(_carry, shift, now)), strict=True)
+    problems: Carried = {frame: problem for frame, problem in read.items() if isinstance(problem, str)}
+    return problems | {station.frame: result for station, result in results}
+
+
+def _read(frame: bytes) -> Station | str:
+    try:
+        station = Station(frame)
+    except FieldError as error:
+        return str(error)
+    is_on_earth = _EARTH_RADIUS_M[0] < math.hypot(*station.position_m) < _EARTH_RADIUS_M[1]
+    return station if is_on_earth else f"the coordinate in message {station.number} is not on the earth"
+
+
+def _carry(shift: StationShift, now: float, stations: list[Station]) -> list[CarriedStation]:
+    positions_m = np.array([station.position_m for station in stations]).T
+    carries_m = shift.carry_m(positions_m, now)
+    carried_m = vectors(positions_m + carries_m)
+    shifts_m = for_each(carried_m, lambda some_m: vectors(shift.shift_m(np.array(some_m).T, now)))
+    return list(map(CarriedStation, stations, vectors(carries_m), shifts_m))

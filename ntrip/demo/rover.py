@@ -35,12 +35,15 @@ class SimulatedRover:
 
     async def run(self) -> None:
         gga, framer = make_gga(*self.place[1:], fix=8), Framer()
-        async with open_upstream(self.url, 2, None, _TIMEOUT_S, gga) as upstream, upstream.repeating(gga):
-            while True:
-                for frame in framer.feed(await upstream.read(_TIMEOUT_S)):
-                    self.last[number_of(frame)] = frame
-                    if number_of(frame) in REFERENCE_POINTS:
-                        self.station = Station(frame)
+
+        def receive(data: bytes) -> None:
+            for frame in framer.feed(data):
+                self.last[number_of(frame)] = frame
+                if number_of(frame) in REFERENCE_POINTS:
+                    self.station = Station(frame)
+
+        upstream = await open_upstream(self.url, 2, None, _TIMEOUT_S, gga)
+        raise await upstream.listen(receive, gga)
 
     @property
     def separation_m(self) -> float | None:

@@ -80,6 +80,11 @@ class ReplyReader:
     def ended(self) -> bool:
         return bool(self._chunks and self._chunks.ended)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether from now on `feed` would give back just what it gets."""
+        return self._head is None and not self._chunks
+
     def feed(self, block: bytes) -> bytes:
         if self._head is not None:
             head = self._head + block

@@ -2,20 +2,25 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import NamedTuple
+
+import anycrc
 
 MAX_SENTENCE_BYTES = 256
 METRES_PER_DEGREE = 111_200
 
 FIX_NAMES = {1: "autonomous", 2: "differential", 4: "RTK fixed", 5: "RTK float", 7: "manual", 8: "simulated"}
-_CORRECTED_FIXES = frozenset({2, 4, 5})
+CORRECTED_FIXES = frozenset({2, 4, 5})
 
 # A sentence ends with its checksum or, if it has none, with its line.
 _SENTENCE = re.compile(rb"\$([A-Z]{2}GGA,[ -#%-)+-~]{0,240})(?:\*([0-9A-Fa-f]{2})|[\r\n])")
-_FIELDS = re.compile(
-    rb"..GGA,[^,]*,(\d{1,2})([0-5]\d(?:\.\d*)?|60(?:\.0*)?),([NS]),(\d{1,3})([0-5]\d(?:\.\d*)?|60(?:\.0*)?),([EW]),"
-    rb"(\d),[^,]*,[^,]*,([-+]?\d*\.?\d+)?,[Mm]?,([-+]?\d*\.?\d+)?,"
-)
+# The XOR of all bytes is the CRC with this polynomial.
+_checksum: Callable[[bytes], int] = anycrc.CRC(
+    width=8, poly=1, init=0, refin=False, refout=False, xorout=0
+).calc
+_METRES = b"M", b"m", b""
+_SIGNS = {b"NE": (1, 1), b"NW": (1, -1), b"SE": (-1, 1), b"SW": (-1, -1)}
 
 
 class Gga(NamedTuple):
@@ -31,7 +36,7 @@ class Gga(NamedTuple):
     @property
     def is_corrected(self) -> bool:
         """Whether the position was computed from the corrections, and so lies in their frame."""
-        return self.fix in _CORRECTED_FIXES
+        return self.fix in CORRECTED_FIXES
 
     @property
     def height_m(self) -> float | None:
@@ -41,7 +46,8 @@ class Gga(NamedTuple):
     @property
     def has_height(self) -> bool:
         """A height of exactly zero is what a position that was typed in has."""
-        return bool(self.altitude_m and round(self.height_m or 0, 2))
+        altitude_m = self.altitude_m
+        return bool(altitude_m and not -0.005 < altitude_m + (self.separation_m or 0.0) < 0.005)
 
     @property
     def fix_name(self) -> str:
@@ -88,44 +94,40 @@ class GgaReader:
         data = self._rest + block
         found = _SENTENCE.findall(data)
         self.sentences += len(found)
-        start = data.rfind(b"$", -MAX_SENTENCE_BYTES)
-        ended = start < 0 or data.endswith(b"\n") or _SENTENCE.match(data, start)
-        self._rest = b"" if ended else data[start:]
-        for body, checksum in reversed(found):
-            if gga := _parse(body, checksum):
+        start = -1 if data[-1:] == b"\n" else data.rfind(b"$", -MAX_SENTENCE_BYTES)
+        self._rest = b"" if start < 0 or _SENTENCE.match(data, start) else data[start:]
+        while found:
+            if gga := _parse(*found.pop()):
                 return gga
         return None
 
 
 def _parse(body: bytes, checksum: bytes) -> Gga | None:
-    intact = _checksum(body) == int(checksum, 16) if checksum else body.count(b",") >= 14
-    if not intact or not (fields := _FIELDS.match(body)):
+    if not (_checksum(body) == int(checksum, 16) if checksum else body.count(b",") >= 14):
         return None
-    lat, lat_minutes, north, lon, lon_minutes, east, fix, altitude, separation = fields.groups()
-    lat_deg = int(lat) + float(lat_minutes) / 60
-    lon_deg = int(lon) + float(lon_minutes) / 60
-    altitude_m = float(altitude) if altitude else None
-    separation_m = float(separation) if separation else None
-    if fix == b"0" or lat_deg > 90 or lon_deg > 180 or lat_deg == lon_deg == 0:
+    try:
+        _, _, lat, north, lon, east, digit, _, _, altitude, unit, separation, _ = body.split(b",", 12)
+        lat_deg, lon_deg, fix = _degrees(lat), _degrees(lon), int(digit)
+        altitude_m = float(altitude) if altitude else None
+        separation_m = float(separation) if separation else None
+        lat_sign, lon_sign = _SIGNS[north + east]
+    except (ValueError, KeyError):
         return None
-    if not -1000 < (altitude_m or 0) < 50_000 or abs(separation_m or 0) > 200:
+    if not (0 < fix < 10 and lat_deg <= 90 and lon_deg <= 180 and (lat_deg or lon_deg)):
         return None
-    return Gga(
-        lat_deg if north == b"N" else -lat_deg,
-        lon_deg if east == b"E" else -lon_deg,
-        altitude_m,
-        separation_m,
-        int(fix),
-        body,
-    )
+    if not (-1000 < (altitude_m or 0) < 50_000 and -200 <= (separation_m or 0) <= 200 and unit in _METRES):
+        return None
+    # Gga() takes three times as long.
+    return tuple.__new__(Gga, (lat_sign * lat_deg, lon_sign * lon_deg, altitude_m, separation_m, fix, body))
 
 
-def _checksum(body: bytes) -> int:
-    """The XOR of up to 256 bytes, by folding them in halves, which is twice as quick as a loop."""
-    bits = int.from_bytes(body)
-    for half in (1024, 512, 256, 128, 64, 32, 16, 8):
-        bits ^= bits >> half
-    return bits & 0xFF
+def _degrees(text: bytes) -> float:
+    """From dddmm.mmm."""
+    whole, _, fraction = text.partition(b".")
+    minutes = float(text[len(whole) - 2 :])
+    if not ((whole + fraction).isdigit() and minutes <= 60):
+        raise ValueError
+    return int(whole[:-2]) + minutes / 60
 
 
 def _angle(angle_deg: float, digits: int, hemispheres: bytes) -> tuple[bytes, bytes]:

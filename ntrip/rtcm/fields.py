@@ -1,6 +1,7 @@
 """Messages as tables of bit fields, most significant bit first."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from ntrip.rtcm.framing import payload_of, seal
@@ -51,6 +52,28 @@ class Layout:
             packed = packed << bits | raw & (1 << bits) - 1
             size += bits
         return seal((packed << -size % 8).to_bytes((size + 7) // 8))
+
+    def encoder(self, fixed: Mapping[str, Any], names: Sequence[str]) -> Callable[[Iterable[float]], bytes]:
+        """As `encode`, for many messages of numbers alone that differ only in the fields `names`."""
+        fields = {field.name: field for field in self.fields if isinstance(field, Number)}
+        payload = payload_of(self.encode({**fixed, **{name: fields[name].offset for name in names}}))
+        ends = dict(zip(fields, accumulate(field.bits for field in self.fields), strict=True))
+        template, size = int.from_bytes(payload), len(payload)
+        places = [
+            (field, field.unit, field.offset, field.signed << field.bits - 1, 1 << field.bits, shift)
+            for field, shift in ((fields[name], 8 * size - 12 - ends[name]) for name in names)
+        ]
+
+        def encode(values: Iterable[float]) -> bytes:
+            packed = template
+            for value, (field, unit, offset, half, span, shift) in zip(values, places, strict=True):
+                raw = round((value - offset) / unit)
+                if not 0 <= raw + half < span:
+                    raise self._misfit(field, value)
+                packed |= raw % span << shift
+            return seal(packed.to_bytes(size))
+
+        return encode
 
     def decode(self, frame: bytes) -> dict[str, Any]:
         payload = payload_of(frame)

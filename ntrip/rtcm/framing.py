@@ -7,6 +7,7 @@ import anycrc
 
 HEADER_BYTES = 3
 CRC_BYTES = 3
+_OVERHEAD_BYTES = HEADER_BYTES + CRC_BYTES
 _MAX_PAYLOAD_BYTES = 1023
 
 crc24q: Callable[[bytes], int] = anycrc.Model("CRC24-LTE-A").calc
@@ -46,10 +47,28 @@ class Framer:
     def feed(self, block: bytes) -> list[bytes]:
         data = self._rest + block
         frames = []
+        begin, size = 0, len(data)
+        while begin + HEADER_BYTES < size and data[begin] == 0xD3 and (high := data[begin + 1]) < 4:
+            end = begin + (high << 8) + data[begin + 2] + _OVERHEAD_BYTES
+            if end > size:
+                break
+            frames.append(data[begin:end])
+            begin = end
+        # Good frames that follow each other leave the CRC at zero, so one call checks them all.
+        if crc24q(data[:begin]):
+            frames, begin = [], 0
+        self._rest = data[begin:]
+        if self._rest:
+            frames += self._search()
+        self.frames += len(frames)
+        return frames
+
+    def _search(self) -> list[bytes]:
+        data, frames = self._rest, []
         at, size, framed = 0, len(data), 0
         while (at := data.find(b"\xd3", at)) >= 0:
             length = int.from_bytes(data[at + 1 : at + HEADER_BYTES].ljust(2, b"\0"))
-            end = at + length + HEADER_BYTES + CRC_BYTES
+            end = at + length + _OVERHEAD_BYTES
             if length > _MAX_PAYLOAD_BYTES:
                 at += 1
             elif end > size:
@@ -63,7 +82,6 @@ class Framer:
                 at = end
         self._rest = data[at:] if at >= 0 else b""
         self.skipped_bytes += size - framed - len(self._rest)
-        self.frames += len(frames)
         return frames
 
     def recover(self) -> list[bytes]:
@@ -89,7 +107,7 @@ class Framer:
 def _first_good_frame(data: bytes) -> int | None:
     for start in _START.finditer(data, 1):
         at = start.start()
-        end = at + int.from_bytes(data[at + 1 : at + HEADER_BYTES]) + HEADER_BYTES + CRC_BYTES
+        end = at + int.from_bytes(data[at + 1 : at + HEADER_BYTES]) + _OVERHEAD_BYTES
         if end <= len(data) and not crc24q(data[at:end]):
             return at
     return None

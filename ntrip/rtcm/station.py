@@ -20,6 +20,8 @@ _FIRST_BITS = {1005: (34, 74, 114), 1006: (34, 74, 114), 1032: (42, 80, 118)}
 class Station:
     """A station message. Its coordinate can be moved while every other bit stays as it came."""
 
+    __slots__ = ("_other_bits", "_positions", "_raw", "_size", "frame", "id", "number", "position_m")
+
     def __init__(self, frame: bytes) -> None:
         self.frame = frame
         self.number = number_of(frame)

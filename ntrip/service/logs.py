@@ -7,8 +7,9 @@ import os
 import queue
 import select
 import threading
+import time
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Literal
 
 from ntrip.protocol.text import escaped
@@ -19,6 +20,7 @@ MAX_WAITING_RECORDS = 50_000
 MAX_MESSAGE_CHARACTERS = 8000
 FLUSH_TIMEOUT_S = 3.0
 
+_GATHER_S = 0.05
 _STANDARD_ERROR = 2
 _SYSLOG_PRIORITIES = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}
 
@@ -33,6 +35,9 @@ def start_logging(format: Literal["plain", "json"], level: str) -> Iterator[None
     root = logging.getLogger()
     earlier_level = root.level
     handler = _Handler(format)
+    # We print none of these, and finding them out is half the cost of a record.
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
+    logging._srcfile = None
     root.addHandler(handler)
     root.setLevel(level.upper())
     logging.captureWarnings(True)
@@ -80,10 +85,12 @@ class _Handler(logging.Handler):
             if (lost := self._lost - reported) > 0:
                 reported += lost
                 message = f"{lost} log lines were lost, since standard error was not read"
-                entries.append((datetime.now(UTC).timestamp(), "warning", __name__, message, None))
+                entries.append((time.time(), "warning", __name__, message, None))
             _write("".join(f"{self._line(entry)}\n" for entry in entries if entry).encode())
             if None in entries:
                 return
+            if self._waiting.empty():
+                time.sleep(_GATHER_S)  # each time that this thread wakes, the event loop has to wait for it
 
 
 def _write(text: bytes) -> None:
@@ -107,7 +114,12 @@ def _to_journald() -> bool:
 
 
 def _time(at: float) -> str:
-    return datetime.fromtimestamp(at, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return f"{_second(int(at))}.{int(at % 1 * 1000):03d}Z"
+
+
+@lru_cache(maxsize=1)
+def _second(at: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(at))
 
 
 def _plain_line(entry: _Entry) -> str:
@@ -123,7 +135,7 @@ def _journald_line(entry: _Entry) -> str:
 
 def _with_trace(message: str, trace: str | None) -> str:
     """A traceback is indented, so that no line of it can pass for a record."""
-    return "\n    ".join(map(escaped, [message, *(trace.split("\n") if trace else ())]))
+    return "\n    ".join(map(escaped, [message, *trace.split("\n")])) if trace else escaped(message)
 
 
 def _json_line(entry: _Entry) -> str:

@@ -1,5 +1,6 @@
 """[mountpoints.NAME]: what rovers can ask for."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -67,7 +68,7 @@ class MountpointSettings(Section):
     message_period_s: dict[Annotated[int, Field(ge=0, lt=4096)], PositiveFloat] = Field(default_factory=dict)
     add_1008: bool = False
 
-    @property
+    @cached_property
     def transforms(self) -> bool:
         return any((self.frame, self.epoch, self.height_epoch, self.heights, self.projection))
 

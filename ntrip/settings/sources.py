@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -55,7 +56,7 @@ class CommonSourceSettings(Section):
     max_jump_mm: PositiveFloat | None = None
     record: ConfigPath | None = None
 
-    @property
+    @cached_property
     def is_rtcm3(self) -> bool:
         return bool(re.match(r"rtcm[ _]?3", self.format, re.IGNORECASE))
 

@@ -2,39 +2,51 @@
 
 import logging
 import math
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
+from ntrip.correction.receiver import Moment
 from ntrip.correction.shift import year_of
 from ntrip.rtcm.epochs import Message
 from ntrip.rtcm.fields import FieldError
 from ntrip.rtcm.notices import SERVICE_FRAME
-from ntrip.rtcm.station import REFERENCE_POINTS, Station
+from ntrip.rtcm.station import REFERENCE_POINTS, Station, Vector
 from ntrip.settings.sources import SourceSettings, VrsSettings
-from transform.errors import TransformError
 from transform.geodesy.coordinates import Ecef
 from transform.geodesy.ellipsoid import to_geodetic
 from transform.geodesy.frames import FRAMES
 
 log = logging.getLogger(__name__)
 
+_NEAR_THE_EARTH_M = (3_200_000, 63_000_000)
 _JUMP_MM = 10.0
 _SAME_EPOCH_YEARS = 0.5
+
+
+@lru_cache(maxsize=10_000)
+def _place_deg(position_m: Vector) -> tuple[float, float]:
+    lat_deg, lon_deg, _ = to_geodetic(Ecef(*np.array(position_m)))
+    return float(lat_deg), float(lon_deg)
 
 
 class StationGuard:
     def __init__(self, name: str, settings: SourceSettings) -> None:
         self._name, self._settings = name, settings
         self.station: Station | None = None
-        self.place_deg: tuple[float, float] | None = None
-        """The station's latitude and longitude."""
         self.problem: str | None = None
         """Set for as long as the coordinate is not to be trusted."""
         self.doubt: str | None = None
         """Set while the source announces another frame or epoch than its settings state."""
         self._trusted: Station | None = None
 
-    def check(self, messages: list[Message], observed_s: float) -> Message | None:
+    @property
+    def place_deg(self) -> tuple[float, float] | None:
+        """The station's latitude and longitude."""
+        return _place_deg(self.station.position_m) if self.station else None
+
+    def check(self, messages: list[Message], clock: Callable[[], Moment]) -> Message | None:
         """Gives the newest station message among these."""
         newest, problem = None, None
         for message in messages:
@@ -42,7 +54,7 @@ class StationGuard:
                 newest = message
                 problem = problem or self._problem_with(message.frame)
             elif message.number == SERVICE_FRAME.number:
-                self._compare(message.frame, observed_s)
+                self._compare(message.frame, clock().observed_s)
         if newest and bool(problem) != bool(self.problem):
             if problem:
                 log.error("%s; transforming mountpoints do not serve it", problem)
@@ -78,14 +90,19 @@ class StationGuard:
 
     def _problem_with(self, frame: bytes) -> str | None:
         station = self.station
-        if not station or station.frame != frame:
+        if station and station.frame == frame:
+            if station is self._trusted:
+                return None
+        else:
             try:
                 station = self.station = Station(frame)
-                lat_deg, lon_deg, _ = to_geodetic(Ecef(*np.array(station.position_m)))
-            except (FieldError, TransformError):
-                self.station = self.place_deg = None
+            except FieldError:
+                station = None
+            if not (
+                station and _NEAR_THE_EARTH_M[0] < math.hypot(*station.position_m) < _NEAR_THE_EARTH_M[1]
+            ):
+                self.station = None
                 return self.problem  # transforming mountpoints refuse it themselves
-            self.place_deg = float(lat_deg), float(lon_deg)
         settings, trusted = self._settings, self._trusted
         if settings.surveyed_m:
             stray_mm = math.dist(station.position_m, settings.surveyed_m) * 1000

@@ -61,10 +61,8 @@ async def _session(settings: MqttSourceSettings, context: ssl.SSLContext | None,
             return
         heard_s = time.monotonic()
         if settings.is_rtcm3:
-            errors, skipped = framer.crc_errors, framer.skipped_bytes
             messages = tracker.mark(framer.feed(payload))
-            stream.framer.crc_errors += framer.crc_errors - errors
-            stream.framer.skipped_bytes += framer.skipped_bytes - skipped
+            stream.traffic.take_losses(framer)
             payload = b"".join(one.frame for one in messages if punctuality.passes(one, heard_s))
         stream.receive(payload)
 

@@ -31,7 +31,7 @@ class Base:
         self._chunks = Dechunker() if request.body_is_chunked else None
         self._opened_s = time.monotonic()
         self.is_open = True
-        stream.open(f"{address} ({request.agent or 'no agent'})")
+        stream.open(f"{address} ({request.agent or 'no agent'})", transport.get_extra_info("socket").fileno())
 
     @property
     def silence_s(self) -> float:

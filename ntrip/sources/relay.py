@@ -1,13 +1,13 @@
 """`relay`: a stream pulled from another caster."""
 
-import asyncio
 import ssl
+import time
 from dataclasses import replace
 from functools import partial
 
 from ntrip.protocol.gga import make_gga
 from ntrip.settings.sources import RelaySettings
-from ntrip.sources.pull import keep_connected
+from ntrip.sources.pull import SourceEnded, keep_connected
 from ntrip.sources.stream import Stream
 from ntrip.sources.upstream import open_upstream
 
@@ -24,15 +24,18 @@ async def _session(settings: RelaySettings, context: ssl.SSLContext | None, stre
         await stream.wanted.wait()
     url = replace(settings.url, login=settings.login)
     gga = make_gga(*settings.gga) if settings.gga else None
-    loop = asyncio.get_running_loop()
-    async with (
-        open_upstream(url, settings.version, context, settings.timeout_s, gga) as upstream,
-        upstream.repeating(gga),
-    ):
-        stream.open(str(url))
-        wanted_s = loop.time()
-        while not settings.on_demand or loop.time() - wanted_s < LINGER_S:
-            stream.receive(await upstream.read(settings.timeout_s))
-            if stream.wanted.is_set():
-                wanted_s = loop.time()
+    upstream = await open_upstream(url, settings.version, context, settings.timeout_s, gga)
+    wanted_s, unwanted = time.monotonic(), SourceEnded()
+
+    def receive(data: bytes) -> None:
+        nonlocal wanted_s
+        stream.receive(data)
+        if stream.wanted.is_set() or not settings.on_demand:
+            wanted_s = time.monotonic()
+        elif time.monotonic() - wanted_s > LINGER_S:
+            upstream.close(unwanted)
+
+    stream.open(str(url), upstream.descriptor)
+    if (why := await upstream.listen(receive, gga)) is not unwanted:
+        raise why
     stream.close("no rover needs it", expected=True)

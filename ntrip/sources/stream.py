@@ -5,14 +5,18 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 
 from ntrip.correction.feed import Feed
+from ntrip.correction.geodesy_queue import HOUR_S
 from ntrip.correction.receiver import Moment
 from ntrip.recordings.playback import midnight_s
 from ntrip.recordings.records import Kind
+from ntrip.rtcm.bursts import KnownBursts, Pattern
 from ntrip.rtcm.epochs import EpochTracker, Message
 from ntrip.rtcm.framing import Framer
 from ntrip.settings.sources import SourceSettings, VrsSettings
+from ntrip.sources.arrival import waited_s
 from ntrip.sources.clock import clock_problem
 from ntrip.sources.guard import StationGuard
 from ntrip.sources.traffic import Traffic
@@ -32,15 +36,18 @@ Tap = Callable[[Kind, bytes], None]
 class Stream:
     """A driver calls `open`, then `receive` as bytes come, then `close`, and may begin again."""
 
-    def __init__(self, name: str, settings: SourceSettings) -> None:
+    def __init__(self, name: str, settings: SourceSettings, source: "Stream | None" = None) -> None:
+        """A virtual station's stream counts towards its `source`, which carries no data of its own."""
+        self._source = source or self
         self.name = name
         self.settings = settings
         self.feeds: list[Feed] = []
         self.taps: list[Tap] = []
         """Are shown all that arrives, as it arrives."""
         self.on_burst: Callable[[float], None] | None = None
-        """Is told the seconds from a burst's arrival until the last rover's write."""
-        self.wanted = asyncio.Event()
+        """Is told the seconds from a burst's arrival in the system until the last rover's write."""
+        self.on_unfit: Callable[[str], None] | None = None
+        self.wanted: asyncio.Event = source.wanted if source else asyncio.Event()
         """Set while any rover could use this source."""
         self.peer: str | None = None
         """Who is sending; None while nobody is."""
@@ -52,14 +59,17 @@ class Stream:
         """When observations last came, on the same clock."""
         self.recorded_s: float | None = None
         """The time of observation, where a driver knows better than the clock."""
-        self.received_bytes = 0
-        self.framer = Framer()
-        self.traffic = Traffic()
+        self.traffic: Traffic = source.traffic if source else Traffic()
         self.guard = StationGuard(name, settings)
         self.station_message: Message | None = None
-        self.is_other_format = not settings.is_rtcm3
-        self._users: set[object] = set()
+        self.is_other_format = not self.settings.is_rtcm3
+        self._users: dict[object, None] = {}
+        self._descriptor: int | None = None
+        self._framer = Framer()
         self._tracker = EpochTracker()
+        self._known = KnownBursts()
+        self._known_hour: float | None = None
+        """The hour of the system's clock in which known bursts count; None while they do not."""
         self._unrecognised: list[bytes] | None = []
         self._gathered: list[Message] = []
         self._gathered_s = 0.0
@@ -83,27 +93,20 @@ class Stream:
 
     def attach(self, feed: Feed) -> None:
         self.feeds.append(feed)
+        self.forget_bursts()
         if self.station_message and not (feed.correction.settings.transforms and self.unfit):
             feed.process([self.station_message._replace(after_epoch=True, epoch_open=False)])
 
-    def absorb(self, other: "Stream") -> None:
-        """Take over another's counts, for a source that has a connection for each rover."""
-        own, theirs = self.framer, other.framer
-        self.received_bytes += other.received_bytes
-        own.frames += theirs.frames
-        own.crc_errors += theirs.crc_errors
-        own.skipped_bytes += theirs.skipped_bytes
-        other.received_bytes = theirs.frames = theirs.crc_errors = theirs.skipped_bytes = 0
-        self.guard.doubt = other.guard.doubt or self.guard.doubt
-        if other.heard_s and other.heard_s > (self.heard_s or 0):
-            self.heard_s, self.traffic = other.heard_s, other.traffic
+    def forget_bursts(self) -> None:
+        """Have the next ones read frame by frame, for a feed or a guard that has not seen them."""
+        self._known.clear()
 
     def want(self, user: object, is_wanted: bool) -> None:
-        (self._users.add if is_wanted else self._users.discard)(user)
+        self._users.setdefault(user) if is_wanted else self._users.pop(user, None)
         (self.wanted.set if self._users else self.wanted.clear)()
 
-    def open(self, peer: str) -> None:
-        self.peer, self.trouble = peer, None
+    def open(self, peer: str, descriptor: int | None = None) -> None:
+        self.peer, self.trouble, self._descriptor = peer, None, descriptor
         self._say(logging.INFO, f"connected: {peer}")
 
     def close(self, reason: str, expected: bool = False) -> None:
@@ -113,14 +116,18 @@ class Stream:
             self._say(logging.INFO if expected else logging.WARNING, f"disconnected: {reason}")
         elif reason != self.trouble and not expected:
             self._say(logging.WARNING, f"cannot connect: {reason}")
-        self.peer, self.trouble = None, reason
+        self.peer, self.trouble, self._descriptor = None, reason, None
+        if self.traffic.timed is self:
+            self.traffic.timed = None
 
     def restart(self) -> None:
         """What comes next has nothing to do with what came before."""
-        self._take(self.framer.finish())
+        self._take(self._framer.finish())
         self._give_up_on_rtcm()
         self._send_gathered()
-        self._show(Kind.RESTART, b"")
+        self.forget_bursts()
+        for tap in self.taps:
+            tap(Kind.RESTART, b"")
         for timer in self._timers.values():
             timer.cancel()
         self._timers.clear()
@@ -132,41 +139,59 @@ class Stream:
     def receive(self, data: bytes) -> None:
         if not data:
             return
-        self.heard_s = time.monotonic()
-        self.received_bytes += len(data)
+        heard_s = self.heard_s = self._source.heard_s = time.monotonic()
         self.traffic.bytes += len(data)
-        self._show(Kind.SOURCE, data)
-        frames = self.framer.feed(data) if self.settings.is_rtcm3 else []
-        if frames:
-            self._take(frames)
-        elif self.is_other_format:
+        for tap in self.taps:
+            tap(Kind.SOURCE, data)
+        if time.time() // HOUR_S == self._known_hour and (pattern := self._known.recognise(data)):
+            self._take_known(pattern.split(data), pattern, heard_s)
+            return
+        self._known_hour = None
+        self._take(self._framer.feed(data) if self.settings.is_rtcm3 else [])
+        if self.is_other_format:
             self._relay([data])
         elif self._unrecognised is not None:
             self._unrecognised.append(data)
             self._after(RECOGNISE_S, self._give_up_on_rtcm)
-        if self.framer.waiting:
+        if self._framer.waiting:
             self._after(STRAY_S, self._recover)
 
+    def _take_known(self, frames: tuple[bytes, ...], pattern: Pattern, heard_s: float) -> None:
+        self.traffic.frames += len(frames)
+        if self.traffic.timed in (None, self):
+            self.traffic.time(self, frames, heard_s)
+        if pattern.last_flag[1]:
+            self.observations_s = heard_s
+        arrived_s = heard_s - waited_s(self._descriptor) if self._source.on_burst else None
+        for feed in [*self.feeds]:
+            feed.process_known(frames, pattern, heard_s)
+        if arrived_s:
+            self._tell_delay(arrived_s)
+
     def _take(self, frames: list[bytes]) -> None:
+        traffic, heard_s = self.traffic, self.heard_s or 0.0
+        if self._framer.skipped_bytes:
+            traffic.take_losses(self._framer)
         if not frames:
             return
         self._unrecognised, self.is_other_format = None, False
         if not self._gathered:
-            self._gathered_s = self.heard_s or 0.0
-        messages = self._tracker.mark(frames)
-        self.traffic.count(messages, self.heard_s or 0.0)
-        has_observations = any(message.time_ms is not None for message in messages)
-        if has_observations:
-            self.observations_s = self.heard_s or 0.0
+            self._gathered_s = heard_s - waited_s(self._descriptor) if self._source.on_burst else heard_s
+        messages, self._known_hour = self._tracker.mark(frames), None
+        traffic.frames += len(frames)
+        if traffic.timed in (None, self):
+            traffic.time(self, frames, heard_s)
+        if has_observations := any(message.time_ms is not None for message in messages):
+            self.observations_s = heard_s
         self._gathered += messages
         # A station message often leads an epoch whose first frame is still on its way.
-        if messages[-1].epoch_open or (self.framer.waiting and not has_observations):
+        if messages[-1].epoch_open or (not has_observations and self._framer.waiting):
             self._after(GATHER_S, self._send_gathered)
         else:
             self._send_gathered()
 
     def _recover(self) -> None:
-        self._take(self.framer.recover())
+        self._take(self._framer.recover())
 
     def _give_up_on_rtcm(self) -> None:
         blocks, self._unrecognised = self._unrecognised, None
@@ -174,6 +199,8 @@ class Stream:
             self.is_other_format = True
             self._say(logging.WARNING, "sends no RTCM 3; only plain mountpoints relay it")
             self._relay(blocks)
+            if self.on_unfit and self.unfit:
+                self.on_unfit(self.unfit)
 
     def _relay(self, blocks: list[bytes]) -> None:
         for feed in list(self.feeds):
@@ -181,20 +208,31 @@ class Stream:
                 feed.relay(blocks)
 
     def _send_gathered(self) -> None:
-        if timer := self._timers.pop(self._send_gathered, None):
+        if self._timers and (timer := self._timers.pop(self._send_gathered, None)):
             timer.cancel()
         messages, self._gathered = self._gathered, []
         if not messages:
             return
-        self.station_message = self.guard.check(messages, self.now().observed_s) or self.station_message
-        unfit = self.unfit
+        self.station_message = self.guard.check(messages, self.now) or self.station_message
+        if self.guard.doubt:
+            self._source.guard.doubt = self.guard.doubt
+        unfit, hour = self.unfit, time.time() // HOUR_S
         for feed in list(self.feeds):
             if unfit and feed.correction.settings.transforms:
                 feed.restart()
             else:
                 feed.process(messages)
-        if self.on_burst:
-            self.on_burst(time.monotonic() - self._gathered_s)
+        if unfit and self.on_unfit:
+            self.on_unfit(unfit)
+        self._known.learn(messages)
+        if not (unfit or self.recorded_s or messages[-1].epoch_open or self._framer.waiting):
+            self._known_hour = hour
+        self._tell_delay(self._gathered_s)
+
+    def _tell_delay(self, arrived_s: float) -> None:
+        # A burst that goes to nobody would flatter the figure.
+        if (on_burst := self._source.on_burst) and (served := [one for one in self.feeds if one.receivers]):
+            _after_all(served, lambda: on_burst(time.monotonic() - arrived_s))
 
     def _after(self, delay_s: float, action: Callable[[], None]) -> None:
         def run() -> None:
@@ -204,10 +242,6 @@ class Stream:
         if action not in self._timers:
             self._timers[action] = asyncio.get_running_loop().call_later(delay_s, run)
 
-    def _show(self, kind: Kind, data: bytes) -> None:
-        for tap in self.taps:
-            tap(kind, data)
-
     def _say(self, level: int, text: str) -> None:
         # A virtual station comes and goes with its rover, whose own lines tell the story.
         log.log(
@@ -216,3 +250,7 @@ class Stream:
             self.name,
             text,
         )
+
+
+def _after_all(feeds: list[Feed], action: Callable[[], None]) -> None:
+    feeds[0].then(partial(_after_all, feeds[1:], action) if feeds[1:] else action)

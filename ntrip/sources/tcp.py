@@ -18,7 +18,7 @@ async def _session(settings: TcpSettings, stream: Stream) -> None:
     async with asyncio.timeout(settings.timeout_s):
         reader, writer = await asyncio.open_connection(*settings.address)
     try:
-        stream.open(str(settings.address))
+        stream.open(str(settings.address), writer.get_extra_info("socket").fileno())
         while True:
             stream.receive(await read_block(reader, settings.timeout_s))
     finally:

@@ -1,9 +1,10 @@
 """How much a source sends, and how often each message."""
 
-from collections import Counter, deque
+from collections import defaultdict, deque
+from collections.abc import Iterable
 from itertools import pairwise
 
-from ntrip.rtcm.epochs import Message
+from ntrip.rtcm.framing import Framer, number_of
 
 _REMEMBERED = 20
 _SAME_BURST_S = 0.02
@@ -11,19 +12,27 @@ _SAME_BURST_S = 0.02
 
 class Traffic:
     def __init__(self) -> None:
-        self.bytes = 0
-        self.counts: Counter[int] = Counter()
-        self._arrivals_s: dict[int, deque[float]] = {}
+        self.bytes = self.frames = self.crc_errors = self.skipped_bytes = 0
+        self.timed: object = None
+        """The one stream whose messages are timed, since a `vrs` source has many."""
+        self._timed_bytes = 0
+        self._arrivals_s: defaultdict[int, deque[float]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
         self._totals: deque[tuple[float, int]] = deque(maxlen=_REMEMBERED)
 
-    def count(self, messages: list[Message], at_s: float) -> None:
-        for message in messages:
-            self.counts[message.number] += 1
-            arrivals_s = self._arrivals_s.setdefault(message.number, deque(maxlen=_REMEMBERED))
+    def take_losses(self, framer: Framer) -> None:
+        self.crc_errors += framer.crc_errors
+        self.skipped_bytes += framer.skipped_bytes
+        framer.crc_errors = framer.skipped_bytes = 0
+
+    def time(self, stream: object, frames: Iterable[bytes], at_s: float) -> None:
+        self.timed = stream
+        for frame in frames:
+            self._timed_bytes += len(frame)
+            arrivals_s = self._arrivals_s[number_of(frame)]
             if not arrivals_s or at_s - arrivals_s[-1] > _SAME_BURST_S:
                 arrivals_s.append(at_s)
         if not self._totals or at_s - self._totals[-1][0] >= 0.9:
-            self._totals.append((at_s, self.bytes))
+            self._totals.append((at_s, self._timed_bytes))
 
     @property
     def periods_s(self) -> dict[int, float | None]:

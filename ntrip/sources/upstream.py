@@ -1,18 +1,20 @@
 """One session with another caster."""
 
 import asyncio
+import math
 import socket
 import ssl
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import cast
 
-from ntrip.protocol.client import ReplyReader, StreamUrl, stream_request
+from ntrip.protocol.client import Refused, ReplyReader, StreamUrl, stream_request
 from ntrip.protocol.gga import Gga
-from ntrip.sources.pull import SourceEnded, read_block
+from ntrip.sources.pull import SourceEnded
 from transform.errors import TransformError
 
-GGA_REPEAT_S = 10.0
+GGA_REPEAT_S = 11.0  # just over the 10 s of most rovers, whose own GGA then comes first
 
 
 def client_context(url: StreamUrl, ca_file: Path | None) -> ssl.SSLContext | None:
@@ -23,58 +25,111 @@ def client_context(url: StreamUrl, ca_file: Path | None) -> ssl.SSLContext | Non
         raise TransformError(f"{ca_file} is not a readable PEM certificate: {error.strerror}") from None
 
 
-class Upstream:
-    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._reader, self._writer = reader, writer
-        self._reply = ReplyReader()
-        self._first = b""
+class Upstream(asyncio.Protocol):
+    """It needs no task, since a `vrs` source has thousands of these."""
 
-    async def accepted(self, timeout_s: float) -> None:
-        while not self._reply.accepted:
-            self._first = await self.read(timeout_s)
+    def __init__(self, request: bytes, timeout_s: float) -> None:
+        self._request, self._timeout_s = request, timeout_s
+        self._loop = asyncio.get_running_loop()
+        self.accepted: asyncio.Future[None] = self._loop.create_future()
+        self.ended: asyncio.Future[Exception] = self._loop.create_future()
+        """Gives the Refused, SourceEnded or OSError that ended the session."""
+        self._reply, self._is_plain = ReplyReader(), False
+        self._early: list[bytes] = []
+        self._on_data: Callable[[bytes], None] = self._early.append
+        self._heard_s = 0.0
+        self._transport: asyncio.Transport | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._sentence, self._sent_s = b"", math.inf
 
-    async def read(self, timeout_s: float) -> bytes:
-        """The stream's next bytes, perhaps none."""
-        if self._first:
-            first, self._first = self._first, b""
-            return first
-        if self._reply.ended:
-            raise SourceEnded("the other side ended its stream")
-        return self._reply.feed(await read_block(self._reader, timeout_s))
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        handle = transport.get_extra_info("socket")
+        handle.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        self.descriptor: int = handle.fileno()
+        self._transport.write(self._request)
+        del self._request
 
-    def send(self, gga: Gga) -> None:
-        if not self._writer.is_closing() and not self._writer.transport.get_write_buffer_size():
-            self._writer.write(gga.sentence)
-
-    @asynccontextmanager
-    async def repeating(self, gga: Gga | None) -> AsyncIterator[None]:
-        """Networks drop a rover that they have not heard from."""
-
-        async def repeat() -> None:
-            while gga:
-                self.send(gga)
-                await asyncio.sleep(GGA_REPEAT_S)
-
-        task = asyncio.create_task(repeat())
+    def data_received(self, data: bytes) -> None:
+        self._heard_s = time.monotonic()
+        if self._is_plain:
+            self._on_data(data)
+            return
         try:
-            yield
+            self._on_data(self._reply.feed(data))
+        except Refused as refused:
+            self.close(refused)
+        self._is_plain = self._reply.is_plain
+        if self._reply.accepted and not self.accepted.done():
+            self.accepted.set_result(None)
+        if self._reply.ended:
+            self.close(SourceEnded("the other side ended its stream"))
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self.close(error or SourceEnded("the other side closed the connection"))
+
+    async def listen(self, on_data: Callable[[bytes], None], gga: Gga | None) -> Exception:
+        """The whole session of a rover that stands still. Gives what ended it."""
+        try:
+            self.start(on_data)
+            self.expect_data(gga)
+            return await self.ended
         finally:
-            task.cancel()
+            self.close()
+
+    def start(self, on_data: Callable[[bytes], None]) -> None:
+        early, self._early, self._on_data = self._early, [], on_data
+        on_data(b"".join(early))
+
+    def expect_data(self, gga: Gga | None) -> None:
+        """From now on silence ends the session, and the GGA is repeated: networks drop a silent rover."""
+        if gga:
+            self._send(gga.sentence)
+        if not (self._timer or self.ended.done()):
+            self._heard_s = time.monotonic()
+            self._keep_up()
+
+    def close(self, why: Exception | None = None) -> None:
+        why = why or SourceEnded("it is no longer needed")
+        if not self.accepted.done():
+            self.accepted.set_exception(why)
+        if not self.ended.done():
+            self.ended.set_result(why)
+        if self._timer:
+            self._timer.cancel()
+        if self._transport:
+            self._transport.abort()
+        self._transport, self._on_data = None, self._early.append
+
+    def _send(self, sentence: bytes) -> None:
+        self._sentence, self._sent_s = sentence, time.monotonic()
+        if self._transport and not self._transport.get_write_buffer_size():
+            self._transport.write(sentence)
+
+    def _keep_up(self) -> None:
+        now_s = time.monotonic()
+        if now_s >= self._heard_s + self._timeout_s:
+            self.close(TimeoutError())
+            return
+        if now_s >= self._sent_s + GGA_REPEAT_S:
+            self._send(self._sentence)
+        due_s = min(self._heard_s + self._timeout_s, self._sent_s + GGA_REPEAT_S)
+        self._timer = self._loop.call_later(due_s - now_s, self._keep_up)
 
 
-@asynccontextmanager
 async def open_upstream(
     url: StreamUrl, version: int, context: ssl.SSLContext | None, timeout_s: float, gga: Gga | None = None
-) -> AsyncIterator[Upstream]:
+) -> Upstream:
     """Raises Refused, SourceEnded or OSError unless the caster agrees to send the stream."""
-    async with asyncio.timeout(timeout_s):
-        reader, writer = await asyncio.open_connection(url.host, url.port, ssl=context)
+    upstream = Upstream(stream_request(url, version, gga), timeout_s)
     try:
-        writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        writer.write(stream_request(url, version, gga))
-        upstream = Upstream(reader, writer)
         async with asyncio.timeout(timeout_s):
-            await upstream.accepted(timeout_s)
-        yield upstream
-    finally:
-        writer.transport.abort()
+            await asyncio.get_running_loop().create_connection(
+                lambda: upstream, url.host, url.port, ssl=context
+            )
+            await upstream.accepted
+    except BaseException:
+        upstream.accepted.cancel()
+        upstream.close()
+        raise
+    return upstream

@@ -1,91 +1,115 @@
 """`vrs`: one rover's own session with a network that makes a virtual station for it."""
 
 import asyncio
+import math
 import ssl
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
+from ntrip.correction.batches import for_each
 from ntrip.correction.correction import Correction
+from ntrip.correction.geodesy_queue import GeodesyQueue, Stage
 from ntrip.correction.placement import region_around
 from ntrip.correction.rover_state import Region
 from ntrip.correction.shift import year_of
 from ntrip.protocol.gga import Gga
+from ntrip.rtcm.station import Vector
 from ntrip.settings.sources import VrsSettings
+from ntrip.sources.pull import in_words
 from ntrip.sources.stream import Stream
-from ntrip.sources.upstream import GGA_REPEAT_S, Upstream, open_upstream
-from transform.errors import TransformError
+from ntrip.sources.upstream import Upstream, open_upstream
 
-_GGA_PAUSE_S = 1.0
-_OFFSET_LIFE_S = 3600
+_GGA_PAUSE_S = 0.9
 
 
 class VrsSession:
-    def __init__(
-        self, name: str, settings: VrsSettings, correction: Correction, context: ssl.SSLContext | None
-    ) -> None:
-        self.stream = Stream(name, settings)
-        self._settings, self._correction, self._context = settings, correction, context
+    def __init__(self, source: Stream, correction: Correction, queue: GeodesyQueue) -> None:
+        assert isinstance(source.settings, VrsSettings)
+        self._settings, self._correction, self._queue = source.settings, correction, queue
+        self.stream = Stream(source.name, source.settings, source)
+        self._upstream: Upstream | None = None
         self._gga: Gga | None = None
-        self._has_news = asyncio.Event()
-        self._first_gga_s: float | None = None
-        self._offset, self._offset_s = (0.0, 0.0, 0.0), 0.0
+        self._offset: Vector | str = ""
+        """From the rover's position to the network's frame and epoch, or why there is none."""
         self._region: Region | None = None
-        """Where the offset to the upstream's frame and epoch holds."""
+        self._hour_s = 0.0
+        """With `_region`, where and when the offset holds."""
+        self._sent_s = -math.inf
+        self._pause: asyncio.TimerHandle | None = None
+
+    async def connect(self, login: tuple[str, str] | None, context: ssl.SSLContext | None) -> None:
+        """Raises Refused, SourceEnded or OSError."""
+        if self._gga and not self._region and self._correction.settings.transforms:
+            has_offset = asyncio.Event()  # the request carries the first position
+            self._queue.put(Stage.SENDING, _set, has_offset)
+            await has_offset.wait()
+        settings = self._settings
+        url = replace(settings.url, login=login if settings.pass_login else settings.login)
+        self._upstream = await open_upstream(
+            url, settings.version, context, settings.timeout_s, self._moved()
+        )
+        self.stream.open(str(url), self._upstream.descriptor)
+
+    def start(self, on_end: Callable[[str], None]) -> None:
+        def end(ended: asyncio.Future[Exception]) -> None:
+            if self._upstream:
+                on_end(f"the upstream network failed: {in_words(ended.result(), self._settings.timeout_s)}")
+
+        if self._upstream:
+            self.stream.on_unfit = on_end if self._correction.settings.transforms else None
+            self._upstream.ended.add_done_callback(end)
+            self._upstream.start(self.stream.receive)
+
+    def close(self) -> None:
+        if upstream := self._upstream:
+            self._upstream = self.stream.on_unfit = None
+            upstream.close()
+            self.stream.feeds.clear()
+            self.stream.close("its rover has left")
 
     def locate(self, gga: Gga) -> None:
-        self._gga = gga
-        self._first_gga_s = self._first_gga_s or time.monotonic()
-        self._has_news.set()
+        self._gga, hour_s = gga, self._queue.hour_of(self.stream.now().observed_s)
+        is_known = self._region and self._region.holds(gga) and hour_s == self._hour_s
+        if is_known or not self._correction.settings.transforms:
+            self._forward()
+        else:
+            self._region = None
+            self._queue.compute(Stage.ROVERS, VrsSession._find_offsets, self._correction, hour_s, self)
 
-    async def run(self, rover_login: tuple[str, str] | None, on_accepted: Callable[[], None]) -> None:
-        """Ends only by being cancelled, or with Refused, SourceEnded or OSError."""
-        settings = self._settings
-        url = replace(settings.url, login=rover_login if settings.pass_login else settings.login)
-        gga = self._for_upstream()
-        async with open_upstream(url, settings.version, self._context, settings.timeout_s, gga) as upstream:
-            self.stream.open(str(url))
-            on_accepted()
-            forwarding = asyncio.create_task(self._forward(upstream))
-            try:
-                while True:
-                    await self._read(upstream)
-            finally:
-                forwarding.cancel()
+    @staticmethod
+    def _find_offsets(correction: Correction, hour_s: float, sessions: list["VrsSession"]) -> None:
+        assert correction.shift
+        ggas = [session._gga for session in sessions if session._gga]
+        offsets = for_each(ggas, partial(correction.shift.upstream_offsets, year_of(hour_s)))
+        for session, gga, offset in zip(sessions, ggas, offsets, strict=True):
+            session._offset, session._region, session._hour_s = offset, region_around(correction, gga), hour_s
+            session._forward()
 
-    async def _read(self, upstream: Upstream) -> None:
-        try:
-            self.stream.receive(await upstream.read(self._settings.timeout_s))
-        except TimeoutError as error:
-            # A network is rightly silent until it knows where the rover is.
-            # With an errno, the socket itself is dead.
-            has_known_s = time.monotonic() - self._first_gga_s if self._first_gga_s else 0
-            if error.errno or has_known_s >= self._settings.timeout_s:
-                raise
+    def _forward(self) -> None:
+        if self._pause or not self._upstream:
+            return
+        if (wait_s := self._sent_s + _GGA_PAUSE_S - time.monotonic()) > 0:
+            self._pause = asyncio.get_running_loop().call_later(wait_s, self._end_pause)
+        elif gga := self._moved():
+            self._sent_s = time.monotonic()
+            self._upstream.expect_data(gga)  # a network is rightly silent until it knows where the rover is
 
-    async def _forward(self, upstream: Upstream) -> None:
-        while True:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(GGA_REPEAT_S):
-                    await self._has_news.wait()
-            self._has_news.clear()
-            if gga := self._for_upstream():
-                upstream.send(gga)
-                await asyncio.sleep(_GGA_PAUSE_S)
+    def _end_pause(self) -> None:
+        self._pause, self._sent_s = None, -math.inf
+        self._forward()
 
-    def _for_upstream(self) -> Gga | None:
-        gga, shift = self._gga, self._correction.shift
-        if not (gga and shift and self._correction.settings.transforms):
+    def _moved(self) -> Gga | None:
+        gga = self._gga
+        if not (gga and self._correction.settings.transforms):
             return gga
-        observed_s = self.stream.now().observed_s
-        if not (
-            self._region and self._region.holds(gga) and abs(observed_s - self._offset_s) < _OFFSET_LIFE_S
-        ):
-            try:
-                self._offset = shift.upstream_offset(gga, year_of(observed_s))
-            except TransformError:
-                return None  # the feed tells the rover, and lets it go
-            self._region, self._offset_s = region_around(self._correction, gga), observed_s
+        if not self._region or isinstance(self._offset, str):
+            return None  # it is being worked out; or the feed tells the rover, and lets it go
         north_deg, east_deg, up_m = self._offset
         return gga.at(gga.lat_deg + north_deg, gga.lon_deg + east_deg, (gga.height_m or 0) + up_m)
+
+
+def _set(events: list[asyncio.Event]) -> None:
+    for event in events:
+        event.set()

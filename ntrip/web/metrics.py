@@ -11,7 +11,6 @@ from prometheus_client import Histogram, Metric, ProcessCollector, generate_late
 
 from ntrip.caster.caster import Caster
 from ntrip.cluster.node import Cluster
-from ntrip.settings.sources import VrsSettings
 from ntrip.sources.stream import Stream
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -22,10 +21,10 @@ _OF_SOURCES: dict[str, tuple[str, Callable[[Stream], float | None]]] = {
     "source_connected": ("1 while the source is connected", lambda one: one.peer is not None),
     "source_unfit": ("1 while the source cannot be transformed", lambda one: one.unfit is not None),
     "source_age_seconds": ("Time since data last came", lambda one: one.age_s),
-    "source_bytes_total": ("Bytes received", lambda one: one.received_bytes),
-    "source_frames_total": ("RTCM frames with a good CRC", lambda one: one.framer.frames),
-    "source_crc_errors_total": ("RTCM frames with a bad CRC", lambda one: one.framer.crc_errors),
-    "source_skipped_bytes_total": ("Bytes outside any good frame", lambda one: one.framer.skipped_bytes),
+    "source_bytes_total": ("Bytes received", lambda one: one.traffic.bytes),
+    "source_frames_total": ("RTCM frames with a good CRC", lambda one: one.traffic.frames),
+    "source_crc_errors_total": ("RTCM frames with a bad CRC", lambda one: one.traffic.crc_errors),
+    "source_skipped_bytes_total": ("Bytes outside any good frame", lambda one: one.traffic.skipped_bytes),
 }
 
 
@@ -40,7 +39,9 @@ class _Metrics:
         self._caster, self._cluster = caster, cluster
         self._version = version("epochcaster")
         self._process = ProcessCollector(registry=None)
-        self._delay = _histogram("delay_seconds", "From a burst's arrival until the write to its last rover")
+        self._delay = _histogram(
+            "delay_seconds", "From a burst's arrival in the system until the write to its last rover"
+        )
         self._lag = _histogram("event_loop_lag_seconds", "How late a timer of the event loop fires")
 
     async def measure(self, _: web.Application) -> AsyncIterator[None]:
@@ -62,12 +63,7 @@ class _Metrics:
         return web.Response(body=body, headers={"Content-Type": _CONTENT_TYPE})
 
     def _watch(self, stream: Stream) -> None:
-        def observe(delay_s: float) -> None:
-            # A burst that goes to nobody would flatter the figure. A vrs stream always has its rover.
-            if stream.wanted.is_set() or isinstance(stream.settings, VrsSettings):
-                self._delay.observe(delay_s)
-
-        stream.on_burst = observe
+        stream.on_burst = self._delay.observe
 
     async def _probe_lag(self) -> None:
         while True:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ntrip.correction.correction import load_correction
+from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.correction.receiver import Moment, Receiver
 from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import GgaReader
@@ -44,8 +45,9 @@ def enu(lat, lon):
 
 
 class Listener(Receiver):
-    def __init__(self, bench):
+    def __init__(self, bench, *place, **options):
         super().__init__()
+        self.gga = GgaReader().feed(rtcm.gga(*place, **options)) if place else None
         self.bench = bench
         self.writes, self.warnings, self.dismissal, self.servings = [], [], None, 0
 
@@ -71,7 +73,7 @@ class Listener(Receiver):
 
     def say(self, sentence):
         self.bench.feed.locate(self, GgaReader().feed(sentence))
-        self.bench.feed.settle()
+        self.bench.settle()
 
     def go(self, *place, **options):
         self.say(rtcm.gga(*place, **options))
@@ -84,20 +86,29 @@ class Bench:
         settings = check_settings(tomllib.loads(text), Settings, Path("caster.toml"))
         self.steady_s, self.observed_s = 0.0, unix_s(year)
         self.correction = load_correction(settings, "M", "S", Catalog(settings))
-        self.feed = make_feed(self.correction, lambda: Moment(self.steady_s, self.observed_s))
+        self.queue = GeodesyQueue()
+        self.feed = make_feed(self.correction, lambda: Moment(self.steady_s, self.observed_s), self.queue)
         self.framer, self._tracker = Framer(), EpochTracker()
 
     def rover(self, *place, **options):
-        listener = Listener(self)
-        if place:
-            listener.gga = GgaReader().feed(rtcm.gga(*place, **options))
+        listener = Listener(self, *place, **options)
         self.feed.join(listener)
-        self.feed.settle()
+        self.settle()
         return listener
 
     def push(self, *parts):
-        self.feed.process(self._tracker.mark(self.framer.feed(b"".join(parts))))
+        self.settle()
+        self.feed.process(self.mark(b"".join(parts)))
+        self.queue.finish()
+
+    def mark(self, data):
+        return self._tracker.mark(self.framer.feed(data))
+
+    def settle(self):
+        self.feed.follow_clock(self.observed_s)
+        self.queue.finish()
 
     def finish(self):
         self.feed.process(self._tracker.mark(self.framer.finish()))
         self.feed.finish()
+        self.queue.finish()

@@ -41,6 +41,10 @@ class Connections:
         self.refusals: Counter[int] = Counter()
         """By HTTP status."""
 
+    @property
+    def room(self) -> int:
+        return self.limits.connections + SPARE_CONNECTIONS - len(self.open)
+
     def no_room(self, address: str, spare: int = 0) -> str | None:
         if len(self.open) > self.limits.connections + spare:
             return f"the caster is at its limit of {self.limits.connections} connections"
@@ -110,7 +114,8 @@ class Connection(asyncio.Protocol):
             peer.close("the connection broke" if error else "the connection was closed")
         if self._timer:
             self._timer.cancel()
-        self.cancel_work()
+        if self._task:
+            self._task.cancel()
 
     def no_room(self) -> str | None:
         return self._connections.no_room(self.address)
@@ -119,10 +124,6 @@ class Connection(asyncio.Protocol):
         """Run something for as long as the connection lives."""
         self._task = asyncio.create_task(work)
         self._task.add_done_callback(self._check_task)
-
-    def cancel_work(self) -> None:
-        if self._task:
-            self._task.cancel()
 
     def take_early(self) -> bytes:
         """What has come behind the request so far."""

@@ -5,9 +5,13 @@ import ipaddress
 import logging
 import socket
 import ssl
-from collections.abc import Callable
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
+from itertools import chain
 
 from ntrip.caster.config import LoadedConfig
+from ntrip.caster.listening.connection import Connection, Connections
 from ntrip.settings.values import Address
 from ntrip.sources.pull import cause_of
 from transform.errors import SettingsError
@@ -16,25 +20,25 @@ log = logging.getLogger(__name__)
 
 _BACKLOG = 65_535  # the system lowers it to its own limit
 _KEEPALIVE_IDLE_S = 60
+_AT_ONCE, _HANDSHAKES_AT_ONCE = 500, 50  # a turn of the loop: about a tenth of a second of work
 
 Port = tuple[Address, bool]
 """An address as configured, and whether it speaks TLS."""
 
 
 class Listeners:
-    def __init__(self, protocol: Callable[[], asyncio.Protocol], activated: list[socket.socket]) -> None:
+    def __init__(self, connections: Connections, activated: list[socket.socket]) -> None:
         """`activated` are sockets from systemd, which stand in for the configured ones of the same port."""
-        self._protocol = protocol
+        self._connections = connections
         self._activated = activated
-        self._servers: dict[Port, list[asyncio.Server]] = {}
-        self._current_context: ssl.SSLContext | None = None
-        # A listener keeps its context for life, so this one hands each handshake to the current one.
-        self._context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        self._context.sni_callback = self._use_current_certificate
+        self._sockets: dict[Port, list[socket.socket]] = {}
+        self._accepting: dict[socket.socket, asyncio.Task[None]] = {}
+        self._greeting: set[asyncio.Task[None]] = set()
+        self._context: ssl.SSLContext | None = None
 
     def bound(self, tls: bool = False) -> list[Address]:
-        servers = (server for (_, is_tls), own in self._servers.items() if is_tls == tls for server in own)
-        return [Address(*listener.getsockname()[:2]) for server in servers for listener in server.sockets]
+        sockets = (one for (_, is_tls), own in self._sockets.items() if is_tls == tls for one in own)
+        return [Address(*one.getsockname()[:2]) for one in sockets]
 
     async def apply(self, loaded: LoadedConfig) -> None:
         """Open the new ports and then close the old; if one cannot be opened, nothing changes."""
@@ -43,61 +47,80 @@ class Listeners:
         wanted += [(address, True) for address in (caster.tls.listen if caster.tls else ())]
         if not wanted:
             raise SettingsError("caster.listen: there is no address to listen on; add one")
-        opened: dict[Port, list[asyncio.Server]] = {}
+        opened: dict[Port, list[socket.socket]] = {}
         try:
             for port in dict.fromkeys(wanted):
-                if port not in self._servers:
-                    opened[port] = await self._open(port, loaded)
+                if port not in self._sockets:
+                    opened[port] = await self._open(port, caster.reuse_port)
         except SettingsError:
-            _close(opened)
+            await self._close(opened.values())
             raise
-        self._current_context = loaded.server_context
-        _close({port: self._servers.pop(port) for port in list(self._servers) if port not in wanted})
-        self._servers |= opened
-        for (_, is_tls), servers in opened.items():
-            for server in servers:
-                await server.start_serving()
-                for listener in server.sockets:
-                    # Not create_server's backlog: asyncio also repeats a failing accept that many times.
-                    with socket.fromfd(listener.fileno(), listener.family, listener.type) as same:
-                        same.listen(_BACKLOG)
-                    log.info("listening on %s%s", Address(*listener.getsockname()[:2]), " with TLS" * is_tls)
+        await self._close([self._sockets.pop(port) for port in list(self._sockets) if port not in wanted])
+        self._context = loaded.server_context
+        self._sockets |= opened
+        for (_, is_tls), sockets in opened.items():
+            for listener in sockets:
+                self._accepting[listener] = asyncio.create_task(self._accept(listener, is_tls))
+                log.info("listening on %s%s", Address(*listener.getsockname()[:2]), " with TLS" * is_tls)
 
-    def close(self) -> None:
-        _close(self._servers)
+    async def close(self) -> None:
+        await self._close(self._sockets.values())
+        for task in self._greeting:
+            task.cancel()
 
-    async def _open(self, port: Port, loaded: LoadedConfig) -> list[asyncio.Server]:
-        (address, is_tls), settings = port, loaded.settings
-        loop = asyncio.get_running_loop()
-        tls = self._context if is_tls else None
-        timeout_s = settings.limits.request_s if is_tls else None
+    async def _close(self, ports: Iterable[list[socket.socket]]) -> None:
+        for listener in chain(*ports):
+            if task := self._accepting.pop(listener, None):
+                task.cancel()
+                await asyncio.wait([task])
+            listener.close()
+
+    async def _open(self, port: Port, reuse_port: bool) -> list[socket.socket]:
+        address, is_tls = port
         try:
             sockets = [one.dup() for one in self._activated if _stands_for(one, address)]
-            sockets = sockets or await asyncio.to_thread(bind, address, settings.caster.reuse_port)
+            sockets = sockets or await asyncio.to_thread(bind, address, reuse_port)
         except OSError as error:
             key = "caster.tls.listen" if is_tls else "caster.listen"
             raise SettingsError(
                 f"{key}: cannot listen on {address}: {cause_of(error)}; choose another address"
             ) from None
         for listener in sockets:
+            listener.setblocking(False)
+            listener.listen(_BACKLOG)
             # Connections inherit these. They find rovers that have vanished while no data flows.
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             if hasattr(socket, "TCP_KEEPIDLE"):
                 listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, _KEEPALIVE_IDLE_S)
-        return [
-            await loop.create_server(
-                self._protocol,
-                sock=one,
-                ssl=tls,
-                ssl_handshake_timeout=timeout_s,
-                start_serving=False,
-            )
-            for one in sockets
-        ]
+        return sockets
 
-    def _use_current_certificate(self, connection: ssl.SSLObject | ssl.SSLSocket, *_: object) -> None:
-        if self._current_context:
-            connection.context = self._current_context
+    async def _accept(self, listener: socket.socket, is_tls: bool) -> None:
+        """The event loop's own servers take one connection a turn, which on a busy caster is ten a second."""
+        while True:
+            try:
+                self._greet((await asyncio.get_running_loop().sock_accept(listener))[0], is_tls)
+                room = self._connections.room - len(self._greeting)
+                for _ in range(min(room, _HANDSHAKES_AT_ONCE if is_tls else _AT_ONCE)):
+                    self._greet(listener.accept()[0], is_tls)
+            except (BlockingIOError, ConnectionError):
+                pass
+            except OSError as error:
+                log.warning("no connection is accepted for a second: %s", cause_of(error))
+                await asyncio.sleep(1)
+            await asyncio.sleep(0)
+
+    def _greet(self, accepted: socket.socket, is_tls: bool) -> None:
+        async def greet() -> None:
+            with suppress(OSError):  # it has left already, or does not speak TLS
+                await asyncio.get_running_loop().connect_accepted_socket(
+                    partial(Connection, self._connections),
+                    accepted,
+                    ssl=self._context if is_tls else None,
+                    ssl_handshake_timeout=self._connections.limits.request_s if is_tls else None,
+                )
+
+        self._greeting.add(task := asyncio.create_task(greet()))
+        task.add_done_callback(self._greeting.discard)
 
 
 def bind(address: Address, reuse_port: bool = False) -> list[socket.socket]:
@@ -113,9 +136,3 @@ def bind(address: Address, reuse_port: bool = False) -> list[socket.socket]:
 def _stands_for(activated: socket.socket, address: Address) -> bool:
     host, port = activated.getsockname()[:2]
     return bool(port == address.port and (host == address.host or ipaddress.ip_address(host).is_unspecified))
-
-
-def _close(servers: dict[Port, list[asyncio.Server]]) -> None:
-    for own in servers.values():
-        for server in own:
-            server.close()

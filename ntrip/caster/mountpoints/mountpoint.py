@@ -7,6 +7,7 @@ from typing import Any
 from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.correction import Correction
 from ntrip.correction.feed import Feed
+from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.protocol.gga import Gga
 from ntrip.protocol.request import Request
 from ntrip.recordings.records import Kind
@@ -21,11 +22,14 @@ class Refusal(Exception):
 
 
 class Mountpoint(ABC):
-    def __init__(self, name: str, corrections: dict[str, Correction], streams: dict[str, Stream]) -> None:
+    def __init__(
+        self, name: str, corrections: dict[str, Correction], streams: dict[str, Stream], queue: GeodesyQueue
+    ) -> None:
         """Both dictionaries go by source name, in the order of preference."""
         self.name = name
         self.corrections = corrections
         self.streams = streams
+        self.queue = queue
         self.choices = list(streams.values())
         """The sources that rovers may be moved to; a reload can take some away."""
         self.correction = next(iter(corrections.values()))
@@ -39,12 +43,10 @@ class Mountpoint(ABC):
     @abstractmethod
     def locate(self, rover: Rover, gga: Gga) -> None: ...
 
-    @abstractmethod
-    def tend(self) -> list[Feed]:
-        """Take rovers off the sources that can no longer serve them. Gives the feeds that are in use."""
+    def tend(self) -> None:  # noqa: B027
+        """Take rovers off the sources that can no longer serve them."""
 
-    @abstractmethod
-    def close(self) -> None:
+    def close(self) -> None:  # noqa: B027
         """Once it has no rovers and will get none."""
 
     def leave(self, rover: Rover) -> None:

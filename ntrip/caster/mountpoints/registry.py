@@ -7,6 +7,7 @@ from ntrip.caster.mountpoints.mountpoint import Mountpoint
 from ntrip.caster.mountpoints.shared import SharedMountpoint
 from ntrip.caster.mountpoints.virtual import VirtualMountpoint
 from ntrip.correction.correction import Correction
+from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.settings.sources import VrsSettings
 from ntrip.sources.stream import Stream
@@ -18,7 +19,8 @@ _MEANING = ("frame", "epoch", "height_epoch", "heights", "height_method", "recei
 
 
 class Mountpoints:
-    def __init__(self) -> None:
+    def __init__(self, queue: GeodesyQueue) -> None:
+        self._queue = queue
         self.current: dict[str, Mountpoint] = {}
         self._retired: list[Mountpoint] = []
         """They take no new rovers, and keep the models and settings that theirs began with."""
@@ -39,7 +41,7 @@ class Mountpoints:
             if old and old.streams == own and _essence(old.corrections) == _essence(corrections):
                 self.current[name] = before.pop(name)
             else:
-                self.current[name] = _make(name, corrections, own)
+                self.current[name] = _make(name, corrections, own, self._queue)
                 _announce(self.current[name])
             if isinstance(mountpoint := self.current[name], VirtualMountpoint):
                 mountpoint.context = loaded.client_contexts[next(iter(own))]
@@ -54,9 +56,11 @@ class Mountpoints:
                 )
 
 
-def _make(name: str, corrections: dict[str, Correction], streams: dict[str, Stream]) -> Mountpoint:
+def _make(
+    name: str, corrections: dict[str, Correction], streams: dict[str, Stream], queue: GeodesyQueue
+) -> Mountpoint:
     is_virtual = isinstance(next(iter(streams.values())).settings, VrsSettings)
-    return (VirtualMountpoint if is_virtual else SharedMountpoint)(name, corrections, streams)
+    return (VirtualMountpoint if is_virtual else SharedMountpoint)(name, corrections, streams, queue)
 
 
 def _announce(mountpoint: Mountpoint) -> None:

@@ -7,7 +7,7 @@ from ntrip.caster.mountpoints.failover import Fitness, choose, fitness
 from ntrip.caster.mountpoints.mountpoint import Mountpoint, Refusal
 from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.correction import Correction
-from ntrip.correction.feed import Feed
+from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import Gga, distance_m
 from ntrip.protocol.request import Request
@@ -19,10 +19,12 @@ _RECONSIDER_M = 100.0
 
 
 class SharedMountpoint(Mountpoint):
-    def __init__(self, name: str, corrections: dict[str, Correction], streams: dict[str, Stream]) -> None:
-        super().__init__(name, corrections, streams)
+    def __init__(
+        self, name: str, corrections: dict[str, Correction], streams: dict[str, Stream], queue: GeodesyQueue
+    ) -> None:
+        super().__init__(name, corrections, streams, queue)
         self._feeds = {
-            stream: make_feed(corrections[source], stream.now) for source, stream in streams.items()
+            stream: make_feed(corrections[source], stream.now, queue) for source, stream in streams.items()
         }
         self._chosen_at: dict[Rover, Gga] = {}
         self._fitnesses: dict[Stream, Fitness] = {}
@@ -57,9 +59,9 @@ class SharedMountpoint(Mountpoint):
                 self._chosen_at[rover] = gga
                 self._reconsider(rover, self.choices, self._fitness)
 
-    def tend(self) -> list[Feed]:
+    def tend(self) -> None:
         if not self.rovers:
-            return []
+            return
         before, now = self._fitnesses, {stream: self._fitness(stream) for stream in self.choices}
         stranded, self._stranded, self._fitnesses = self._stranded, set(), now
         risen = [stream for stream, own in now.items() if own > before.get(stream, Fitness.UNFIT)]
@@ -69,7 +71,6 @@ class SharedMountpoint(Mountpoint):
                 self._reconsider(rover, self.choices, now.__getitem__)
             elif risen:
                 self._reconsider(rover, [rover.stream, *risen], now.__getitem__)
-        return list(self._feeds.values())
 
     def close(self) -> None:
         for stream, feed in self._feeds.items():

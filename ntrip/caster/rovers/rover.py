@@ -7,8 +7,8 @@ from typing import Protocol
 
 from ntrip.accounts import Account
 from ntrip.caster.listening.connection import Connection
-from ntrip.caster.rovers.inbox import Inbox
 from ntrip.correction.feed import Feed
+from ntrip.correction.geodesy_queue import GeodesyQueue, Stage
 from ntrip.correction.receiver import Receiver
 from ntrip.protocol.chunks import LAST_CHUNK, chunk
 from ntrip.protocol.gga import Gga, GgaReader
@@ -23,6 +23,7 @@ from ntrip.sources.stream import Stream
 log = logging.getLogger(__name__)
 
 _UPLOAD_WINDOW_S = 10
+_MOST_UNREAD_BYTES = 16_384
 
 
 class Mountpoint(Protocol):
@@ -36,7 +37,7 @@ class Mountpoint(Protocol):
 
 class Sessions(Protocol):
     settings: Settings
-    inbox: Inbox
+    queue: GeodesyQueue
 
     def located(self, rover: "Rover", gga: Gga) -> None: ...
 
@@ -50,7 +51,7 @@ class Rover(Receiver):
     __slots__ = (
         *("_write", "bytes_sent", "chunked", "recorder", "is_open", "swept", "connection", "mountpoint"),
         *("feed", "stream", "id", "account", "user", "agent", "version", "began_s", "reported", "reported_s"),
-        *("_sessions", "_reader", "_uploaded_bytes", "_upload_window_ends_s"),
+        *("_sessions", "_reader", "_unread", "_uploaded_bytes", "_upload_window_ends_s"),
     )
 
     feed: Feed
@@ -80,7 +81,7 @@ class Rover(Receiver):
         self.bytes_sent = 0
         self._uploaded_bytes = 0
         self._upload_window_ends_s = 0.0
-        self._reader = GgaReader()
+        self._reader, self._unread = GgaReader(), b""
         self.read_early_gga(request.headers.get("ntrip-gga", ""))
         self.recorder: Recorder | None = None
         self.reported: Gga | None = None
@@ -103,12 +104,15 @@ class Rover(Receiver):
             self.recorder(Kind.SENT, b"".join(frames))
 
     def data_received(self, data: bytes) -> None:
-        if self.gga:
-            self._sessions.inbox.put(self, data)
+        # Between two bursts the processor's caches go cold, so even reading GGAs is cheaper in batches.
+        self._unread += data
+        if len(self._unread) > _MOST_UNREAD_BYTES:
+            self.read()
         else:
-            self.read(data)  # its first position decides what it gets next
+            self._sessions.queue.put(Stage.UPLOADS, _read, self)
 
-    def read(self, data: bytes) -> None:
+    def read(self) -> None:
+        data, self._unread = self._unread, b""
         if not self.is_open:
             return
         now_s = time.monotonic()
@@ -138,12 +142,13 @@ class Rover(Receiver):
         self.mountpoint.locate(self, gga)
         self._sessions.located(self, gga)
 
-    def expel(self, reason: str) -> None:
+    def expel(self, reason: str, level: int = logging.WARNING) -> None:
         """Tell the rover why, and disconnect it."""
         if self.is_open:
             if not self.stream.is_other_format or self.mountpoint.settings.transforms:
                 self.send(text_frames(reason, self.stream.now().observed_s))
-            self.dismiss(reason)
+            self.close(reason, level)
+            self.hang_up()
 
     def dismiss(self, reason: str) -> None:
         self.close(reason, logging.WARNING)
@@ -171,3 +176,8 @@ class Rover(Receiver):
 
     def served(self) -> None:
         self._sessions.served(self)
+
+
+def _read(rovers: list[Rover]) -> None:
+    for rover in rovers:
+        rover.read()

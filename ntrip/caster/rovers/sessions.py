@@ -4,10 +4,11 @@ import logging
 import time
 from collections import Counter
 
-from ntrip.caster.rovers.geodesy_queue import GeodesyQueue
-from ntrip.caster.rovers.inbox import Inbox
 from ntrip.caster.rovers.rover import Rover
-from ntrip.correction.positions import Position
+from ntrip.correction.correction import Correction
+from ntrip.correction.geodesy_queue import GeodesyQueue, Stage
+from ntrip.correction.positions import positions
+from ntrip.correction.shift import year_of
 from ntrip.journal import Journal
 from ntrip.protocol.gga import Gga
 from ntrip.recordings.recorder import Archive, Recorder, stamp
@@ -29,8 +30,7 @@ class Sessions:
         self.begun = 0
         self._archive = archive
         self._bytes_of_ended = 0
-        self.inbox = Inbox()
-        self.geodesy = GeodesyQueue(_log_position)
+        self.queue = GeodesyQueue()
 
     @property
     def bytes_sent(self) -> int:
@@ -85,7 +85,6 @@ class Sessions:
 
     def located(self, rover: Rover, gga: Gga) -> None:
         """A position is reported when it is the first, has another fix, or lies elsewhere."""
-        self.geodesy.look_after(rover.feed)
         if last := rover.reported:
             moved_deg = abs(gga.lat_deg - last.lat_deg) + abs(gga.lon_deg - last.lon_deg)
             if gga.fix == last.fix and (
@@ -97,8 +96,11 @@ class Sessions:
         if self.journal:
             self.journal.position(rover.id, time.time(), gga.lat_deg, gga.lon_deg, gga.height_m, gga.fix)
         if self.settings.caster.log_positions:
-            self.geodesy.report_later(rover)
+            hour_s = self.queue.hour_of(rover.feed.clock().observed_s)
+            self.queue.compute(Stage.ROUTINE, _log_positions, rover.feed.correction, hour_s, rover)
 
 
-def _log_position(rover: Rover, gga: Gga, position: Position) -> None:
-    log.info("%s is at %s, fix: %s", rover, position, gga.fix_name)
+def _log_positions(correction: Correction, hour_s: float, rovers: list[Rover]) -> None:
+    ggas = [rover.gga for rover in rovers if rover.gga]
+    for rover, gga, position in zip(rovers, ggas, positions(correction, ggas, year_of(hour_s)), strict=True):
+        log.info("%s is at %s, fix: %s", rover, position, gga.fix_name)

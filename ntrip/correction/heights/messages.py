@@ -20,7 +20,10 @@ _COMPANION_BITS = {1023: 0, 1025: 2, 1027: 4}
 _MAX_EXTENT_DEG = 9.0
 _STRICT_HELMERT = 1
 _PHYSICAL_HEIGHT_IN_TARGET = 1
-_HEIGHT_FIELDS = [height for _, _, height in rtcm.NODES]
+_WINDOW_FIELDS = [
+    *("origin_lat_arcsec", "origin_lon_arcsec", "spacing_lat_arcsec", "spacing_lon_arcsec"),
+    *("mjd", "mean_height_m", *(height for _, _, height in rtcm.NODES)),
+]
 
 
 class HeightMessages:
@@ -47,25 +50,19 @@ class HeightMessages:
         if projection:
             flag = {"rectified": settings.rectification_flag}
             self._after = projection.layout.encode(system | projection.fields | flag)
-        self._residuals: dict[str, Any] = dict.fromkeys((field.name for field in rtcm.RESIDUALS.fields), 0)
-        self._residuals |= system | {"shifts_position": 1, "shifts_height": 1, "horizontal_quality": 1}
-        self._residuals["vertical_quality"] = self._quality(rtcm.GRID_QUALITY_M)
+        residuals: dict[str, Any] = dict.fromkeys((field.name for field in rtcm.RESIDUALS.fields), 0)
+        residuals |= system | {"shifts_position": 1, "shifts_height": 1, "horizontal_quality": 1}
+        residuals["vertical_quality"] = self._quality(rtcm.GRID_QUALITY_M)
+        self._encode_1023 = rtcm.RESIDUALS.encoder(residuals, _WINDOW_FIELDS)
 
     def encode(self, window: Window | None, observed_s: float) -> bytes:
         """The whole set; only a mountpoint without heights has no window."""
         if window is None:
             return self._before + self._after
-        spacing = window.spacing_arcsec
-        values = self._residuals | {
-            "origin_lat_arcsec": (window.row + 0.5) * spacing,
-            "origin_lon_arcsec": (window.column + 0.5) * spacing,
-            "spacing_lat_arcsec": spacing,
-            "spacing_lon_arcsec": spacing,
-            "mean_height_m": window.mean_m,
-            "mjd": modified_julian_day(observed_s) % 65536,
-        }
-        values.update(zip(_HEIGHT_FIELDS, window.residuals_m.tolist(), strict=True))
-        return self._before + rtcm.RESIDUALS.encode(values) + self._after
+        spacing, row, column, mean_m, residuals_m = window
+        lattice = (row + 0.5) * spacing, (column + 0.5) * spacing, spacing, spacing
+        values = *lattice, modified_julian_day(observed_s) % 65536, mean_m, *residuals_m.tolist()
+        return self._before + self._encode_1023(values) + self._after
 
     def on_lattice(self, point: Geodetic) -> Geodetic:
         """A rover's position in the coordinates in which its receiver looks up the grid."""

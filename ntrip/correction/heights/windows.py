@@ -9,7 +9,6 @@ import numpy as np
 from ntrip.correction.batches import for_each
 from ntrip.rtcm.station import Vector
 from ntrip.rtcm.transformation import MAX_RESIDUAL_M
-from transform.errors import OutsideAreaError
 from transform.geodesy.coordinates import Floats, Geodetic
 
 # 15" halves the official 30" grids, whose residuals would overflow; each finer lattice nests in the last.
@@ -52,7 +51,7 @@ def cut_windows(places: Sequence[Vector], surface: Surface) -> list[Window | str
     for spacing_arcsec in SPACINGS_ARCSEC:
         windows = for_each([places[index] for index in left], partial(_cut, surface, spacing_arcsec))
         for index, window in zip(left, windows, strict=True):
-            results[index] = str(window) if isinstance(window, OutsideAreaError) else window
+            results[index] = window
         left = [index for index in left if isinstance(results[index], str)]
     return results
 

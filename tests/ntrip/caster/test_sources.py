@@ -164,7 +164,7 @@ async def test_a_stray_start_and_a_trickling_base_hold_nothing_back(tmp_path):
         rover, base = await door.rover("PLAIN"), await door.base()
         base.send(b"\xd3\x03\xff" + epoch(1) + observations(2, more=True))
         await rover.until_frame(observations(2, more=True))
-        assert door.caster.sources.streams["ZIMM"].framer.skipped_bytes == 3
+        assert door.caster.sources.streams["ZIMM"].traffic.skipped_bytes == 3
 
 
 async def test_an_epoch_that_trickles_in_is_written_once(tmp_path, monkeypatch):

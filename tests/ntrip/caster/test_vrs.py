@@ -117,7 +117,9 @@ async def test_a_chain_of_two_casters_with_two_moving_rovers(tmp_path, model):
                 returned = ZIMMERWALD + itrf(moved(xyz, 2016 - 1993), 2016.0) - rover_today
                 carried = itrf(moved(itrf(returned, 2016.0, "INVERSE"), now - 2016), now)
                 assert np.linalg.norm(station - (carried + xyz - rover_today)) < 0.001
-        await until(lambda: door.caster.sources.streams["NET"].framer.frames >= 12, "the sum of both streams")
+        await until(
+            lambda: door.caster.sources.streams["NET"].traffic.frames >= 12, "the sum of both streams"
+        )
         rovers[0].close()
         await until(lambda: " left after " in up.log(), "the upstream session to end with its rover")
         assert up.log().count(" left after ") == 1
@@ -154,15 +156,12 @@ async def test_the_network_may_be_silent_until_the_first_gga(tmp_path, model):
         assert "silent" in rtcm.text(await rover.until_closed())
 
 
-async def test_an_upstream_socket_that_times_out_ends_a_rover_without_gga(tmp_path, model, monkeypatch):
-    async def dead(*_):
-        raise TimeoutError(errno.ETIMEDOUT, "Connection timed out")
-
+async def test_an_upstream_socket_that_times_out_ends_a_rover_without_gga(tmp_path, model):
     async with (
         running(tmp_path, NETWORK + model, "up.toml") as up,
         running(tmp_path, front(up.port) + model) as door,
     ):
         rover = await door.rover("M")
-        monkeypatch.setattr("ntrip.sources.upstream.read_block", dead)
-        (await up.base()).send(epoch(1))
+        [session] = door.caster.mountpoints.current["M"]._sessions.values()
+        session._upstream.connection_lost(TimeoutError(errno.ETIMEDOUT, "Connection timed out"))
         assert "upstream network failed" in rtcm.text(await rover.until_closed())

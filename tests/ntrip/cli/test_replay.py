@@ -114,6 +114,8 @@ async def test_a_recorded_session_replays_to_the_bytes_that_the_rover_got(tmp_pa
             base.send(b"noise" + epoch(second))
             sent += b"noise" + epoch(second)
             await rover.until_frame(observations(second, 1094))
+        rover.close()
+        await until(lambda: not door.caster.sessions.rovers)
     (session,) = (tmp_path / "kept" / "FIXED").iterdir()
     assert len(list(session.iterdir())) > 1
     assert replay(tmp_path, text, session).output == rover.raw

@@ -27,7 +27,7 @@ def alarm(door, words):
 
 async def received(pushed_to, asked, data, mountpoint, gga):
     rover = await asked.rover(mountpoint, gga)
-    await until(lambda: not any(one.feed.unsettled for one in asked.caster.sessions.rovers.values()))
+    await until(lambda: not asked.caster.sessions.queue.has_work)
     base = await pushed_to.base()
     last = rtcm.frame((1013, 12), size=9)
     for at in range(0, len(data), 997):
@@ -147,7 +147,7 @@ async def test_a_source_that_means_something_else_here_is_not_taken(tmp_path, br
         (text,) = await alarm(b, "source ZIMM is not taken")
         assert "epoch observation" in text
         assert "epoch 2016.0" in text
-        assert stream(b).received_bytes == 0
+        assert stream(b).traffic.bytes == 0
 
         b.config.write_text(broker.node("b"))
         assert await b.service.reload() is None

@@ -25,7 +25,7 @@ async def test_metrics_count_what_happened_and_name_no_rover(tmp_path):
     async with operated(tmp_path, '[journal]\npath = "journal.sqlite"\n' + SWISS) as (door, desk):
         base = await door.base()
         base.send(rtcm.observations(0))
-        await until(lambda: door.caster.sources.streams["ZIMM"].framer.frames)
+        await until(lambda: door.caster.sources.streams["ZIMM"].traffic.frames)
         assert value(await scrape(desk), "delay_seconds_count") == 0
         rover = await served_rover(door, base, "PLAIN")
         await door.rover("NOWHERE", version=2)

@@ -1,0 +1,75 @@
+"""Knowing a burst by sight. Most are built like an earlier one, and need not be read frame by frame."""
+
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from struct import Struct
+
+from ntrip.rtcm.epochs import Message, more_follow_flag
+from ntrip.rtcm.framing import crc24q
+from ntrip.rtcm.station import STATION_MESSAGES
+
+FRAME_DESCRIPTIONS = frozenset({*range(1021, 1028), 1300, 1301, 1302, 4072})
+"""Messages that may say which frame a stream is in."""
+
+_MOST_FRAMES = 32
+_MOST_PATTERNS = 4
+
+
+class Pattern:
+    """A burst's frames, by the number and the size of each."""
+
+    def __init__(self, frames: tuple[tuple[int, int], ...]) -> None:
+        self.stations = [
+            (index, number) for index, (number, _) in enumerate(frames) if number in STATION_MESSAGES
+        ]
+        self.split = _unpacker(f"{size}s" for _, size in frames)
+        self.last_flag = 0, 0
+        """The byte and the mask of the last observation's "more follow" flag; zeros if there is none."""
+        parts, at = [], 0
+        for number, size in frames:
+            if flag := more_follow_flag(number, size):
+                self.last_flag = at + flag[0], flag[1]
+            # Size and number; of an observation also its station; of a station message everything.
+            telling = size if number in STATION_MESSAGES else 6 if flag else 5
+            parts.append(f"{telling}s{size - telling}x")
+            at += size
+        self.marks = _unpacker(parts)
+
+
+def _unpacker(parts: Iterable[str]) -> Callable[[bytes], tuple[bytes, ...]]:
+    return Struct("".join(parts)).unpack
+
+
+_pattern_of = lru_cache(maxsize=1024)(Pattern)
+
+
+class KnownBursts(dict[int, tuple[Pattern, tuple[bytes, ...]]]):
+    """By their size, recent bursts of whole epochs that all say the same of the station."""
+
+    __slots__ = ("_said",)
+
+    def __init__(self) -> None:
+        self._said: set[bytes] = set()
+
+    def recognise(self, data: bytes) -> Pattern | None:
+        """The pattern, if these are good frames that end their epoch and say nothing new of the station."""
+        if known := self.get(len(data)):
+            pattern, marks = known
+            at, mask = pattern.last_flag
+            if pattern.marks(data) == marks and not data[at] & mask and not crc24q(data):
+                return pattern
+        return None
+
+    def learn(self, messages: list[Message]) -> None:
+        """Must be shown every burst that was not recognised."""
+        telling = [one for one in messages if one.time_ms is not None or one.number in STATION_MESSAGES]
+        said = {one.frame if one.time_ms is None else one.frame[3:6] for one in telling}
+        if not said <= self._said or len(self) >= _MOST_PATTERNS:
+            self.clear()
+            is_of_one_mind = len(said) == len({one.number for one in telling})
+            self._said = said if is_of_one_mind else set()
+        is_whole = messages[0].after_epoch and not messages[-1].epoch_open and len(messages) <= _MOST_FRAMES
+        if is_whole and said <= self._said and FRAME_DESCRIPTIONS.isdisjoint(one.number for one in messages):
+            pattern = _pattern_of(tuple((one.number, len(one.frame)) for one in messages))
+            data = b"".join(one.frame for one in messages)
+            self[len(data)] = pattern, pattern.marks(data)
