@@ -72,8 +72,10 @@ def _points(lines: _Lines) -> _Points:
     points: _Points = {}
     for number, line in lines:
         place = _metres(line[14:27], number), _metres(line[27:39], number)
-        if line[39:40].strip():
-            raise TransformError(f"line {number}: the north coordinate runs past column 39; move it")
+        if len(line) < 39 or line[39:40].strip():
+            raise TransformError(
+                f"line {number}: the north coordinate must end in column 39; is it cut short?"
+            )
         name, year = _name(line[:14]), _year(line[40:45], number)
         if points.setdefault(name, {}).setdefault(year, place) != place:
             raise TransformError(f'line {number}: the point "{name}" is there twice for one year; remove one')

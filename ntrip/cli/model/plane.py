@@ -111,7 +111,7 @@ def _applied(fit: "LocalFit", path: Path, inverse: bool, encoding: str | None, l
     from transform.fitting.levelling.adjustment import some
     from transform.fitting.planes.control import read_points
 
-    table, given = read_points(path, encoding)
+    table, given = read_points(path, "2" if inverse else "1", encoding)
     lacking = np.isnan(given[2])
     columns.refuse(table, lacking & fit.is_spatial, "a fit in three dimensions needs its height H")
     with columns.blaming_rows(table):

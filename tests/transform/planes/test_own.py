@@ -14,7 +14,7 @@ from tests.transform.test_catalog import configured
 from transform import OutsideAreaError, SettingsError, Transformer, TransformError, system_names
 
 OLD = np.array([[600_000, 200_000], [601_000, 200_000], [601_000, 201_000], [600_000, 201_000.0]])
-NEW = OLD + np.array([2e6, 1e6]) + [[0.1, 0.2], [0.3, -0.1], [0, 0.4], [-0.2, 0]]
+NEW = OLD + np.array([2e6, 1e6]) + [[0.1, 0.2], [0.3, -0.1], [0, 0.4], [-0.2, 0.1234]]
 TINSHIFT = {
     "file_type": "triangulation_file",
     "format_version": "1.0",

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from transform.errors import TransformError
+from transform.files.points.columns import NAMES
 from transform.files.tables import Table, read_table
 from transform.fitting import columns
 from transform.geodesy.coordinates import Floats, Mask
 from transform.planes.fit_file import MAX_POINTS
+from transform.swiss import plausible
 
 _SAME_PLACE_M = 0.001
 _CONTROL = {
@@ -23,12 +25,6 @@ _CONTROL = {
     "N2": ("N2", "x2", "N_lv95"),
     "H2": ("H2", "z2"),
     "role": ("role",),
-}
-_POINTS = {
-    "name": columns.NAME,
-    "E": (*columns.POSITIONS["E"], *_CONTROL["E1"]),
-    "N": (*columns.POSITIONS["N"], *_CONTROL["N1"]),
-    "H": ("H", "height", "z", *_CONTROL["H1"]),
 }
 
 
@@ -68,9 +64,14 @@ def read_control(path: Path, check: Path | None, encoding: str | None) -> Contro
     return control
 
 
-def read_points(path: Path, encoding: str | None) -> tuple[Table, Floats]:
-    """The table, and its east, north and height as three rows. A height that is not given is NaN."""
-    table = read_table(path, _POINTS, ("name", "H"), encoding)
+def read_points(path: Path, side: str, encoding: str | None) -> tuple[Table, Floats]:
+    """The table, and its east, north and height as three rows. A height that is not given is NaN.
+
+    `side` is "1" or "2". A plain x or y is not taken, since a site's numbers do not show which one is east.
+    """
+    usual = {axis: [name for name in NAMES[axis] if name.lower() not in ("x", "y")] for axis in "EN"}
+    roles = {axis: (axis, *usual.get(axis, ("height", "z")), *_CONTROL[axis + side]) for axis in "ENH"}
+    table = read_table(path, {"name": columns.NAME, **roles}, ("name", "H"), encoding)
     return table, np.array([_numbers(table, role) for role in ("E", "N", "H")])
 
 
@@ -81,6 +82,14 @@ def _read(path: Path, is_check: bool, encoding: str | None) -> tuple[NDArray[np.
             f"{path}: heights need both columns, H1 and H2; add the other, or remove this one"
         )
     source, target = (np.column_stack([_numbers(table, axis + side) for axis in "ENH"]) for side in "12")
+    east, north, _ = target.T
+    for extent in (plausible.LV95, plausible.LV03):
+        if extent.contains(north, east).all():
+            raise TransformError(f"{path}: E2 and N2 are swapped; E is east, which is the Swiss y")
+        if (inside := extent.contains(east, north)).mean() > 0.5:
+            columns.refuse(
+                table, ~inside, f"E2 and N2 are not {extent.name}, unlike the others; correct them"
+            )
     lacking = np.isnan(source[:, 2] + target[:, 2])
     source[lacking, 2] = target[lacking, 2] = np.nan
     unnamed = [f"{'check ' * is_check}line {line}" for line in table.lines]

@@ -18,6 +18,7 @@ from transform.planes.weights import usual_spacing_m
 
 METHODS: tuple[Method, ...] = get_args(Method)
 _STEEPEST = 0.25
+_WORST_FIT = 0.2  # the residuals over the points' distances from their centroid
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,13 @@ def fit_plane(
     adjustments = [adjust(kind, source, control.target, centre)]
     _check_shape(control, adjustments[0], residuals)
     named = {control.names[row]: "position" for row in outliers(kind, source, control.target)}
+    misfit_m = vector_rms(adjustments[0].residuals_m)
+    if misfit_m > _WORST_FIT * vector_rms(control.target[:, :2] - control.target[:, :2].mean(axis=0)) + 0.001:
+        suspects = f"check {', '.join(named)}" if named else "check that each row holds one point"
+        raise TransformError(
+            f"the {kind.name} fit misses the control points by {misfit_m:.1f} m rms; {suspects}, or "
+            "choose another fit"
+        )
     coefficients = np.zeros((len(adjustments[0].coefficients), 3))
     coefficients[3, 2] = 1
     coefficients[:, kind.axes] = adjustments[0].coefficients

@@ -181,9 +181,16 @@ def test_control_points_that_do_not_serve(control, tmp_path, source, options, ca
     assert not (tmp_path / "site.json").exists()
 
 
-def test_swapped_axes_and_repeated_names(control):
+def test_mixed_up_columns_rows_and_names(control):
     with pytest.raises(TransformError, match="mirror image"):
         plane(path := control(LOCAL[:, [1, 0, 2]], helmert(LOCAL)))
+    for target, cause in (
+        (helmert(LOCAL)[:, [1, 0, 2]], "E2 and N2 are swapped"),
+        (helmert(LOCAL) - np.outer(np.arange(14) == 3, (2e6, 1e6, 0)), "line 5: E2 and N2 are not LV95"),
+        (np.roll(helmert(LOCAL), 1, axis=0), "misses the control points"),
+    ):
+        with pytest.raises(TransformError, match=cause):
+            plane(control(LOCAL, target))
     path.write_text(path.read_text().replace("P3", "P2"))
     with pytest.raises(TransformError, match='"P2" is a duplicate'):
         plane(path)
