@@ -7,6 +7,7 @@ import time
 
 from ntrip.accounts import Gate
 from ntrip.caster.admission import Admission
+from ntrip.caster.alarms import UPDATE_S, Alarms
 from ntrip.caster.config import LoadedConfig
 from ntrip.caster.listening.connection import Connections
 from ntrip.caster.listening.descriptors import within_descriptors
@@ -16,6 +17,7 @@ from ntrip.caster.periodic import repeat, work_off
 from ntrip.caster.rovers.sessions import Sessions
 from ntrip.caster.rovers.stalls import sweep
 from ntrip.caster.sources import Sources
+from ntrip.caster.status import silence_alarms, source_alarms
 from ntrip.journal import Journal
 from ntrip.recordings.recorder import Archive
 from ntrip.settings.cautions import cautions
@@ -44,6 +46,10 @@ class Caster:
         self.connections = Connections(settings.limits, self._admission)
         self.listeners = Listeners(self.connections, activated or [])
         self._tasks: list[asyncio.Task[None]] = []
+        self.alarms = Alarms()
+        self.alarms.add(self._storage_alarms, level=None)
+        self.alarms.add(lambda: source_alarms(self.sources.streams.values()), level=None)
+        self.alarms.add(lambda: silence_alarms(self.sources.streams.values()), logging.WARNING)
 
     @property
     def settings(self) -> Settings:
@@ -59,6 +65,7 @@ class Caster:
             (lambda: work_off(self.sessions.queue), 0),
             (lambda: sweep(self.sessions), 0),
             (self._tend, _TEND_S),
+            (self._update_alarms, UPDATE_S),
             (self._keep_accounts, _ACCOUNTING_S),
         )
         self._tasks = [asyncio.create_task(repeat(*job)) for job in jobs]
@@ -99,6 +106,16 @@ class Caster:
         self.mountpoints.reap()
         for mountpoint in self.mountpoints.all():
             mountpoint.tend()
+
+    async def _update_alarms(self) -> None:
+        self.alarms.update()
+
+    def _storage_alarms(self) -> dict[str, str]:
+        found = {
+            "journal": self.journal and self.journal.problem,
+            "recordings": self.archive.problem and f"Recordings have a gap: {self.archive.problem}",
+        }
+        return {key: text for key, text in found.items() if text}
 
     async def _keep_accounts(self) -> None:
         self._expel_unentitled()

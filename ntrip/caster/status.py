@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.geodesy_queue import BATCH
 from ntrip.correction.positions import Position, positions
 from ntrip.correction.shift import year_of
+from ntrip.settings.sources import RelaySettings
 from ntrip.sources.stream import Stream
 
 Status = dict[str, Any]
@@ -25,7 +27,7 @@ def source_status(stream: Stream) -> Status:
         "type": stream.settings.type,
         "connected": stream.peer is not None,
         "age_s": stream.age_s,
-        "problem": stream.unfit or stream.guard.doubt or (None if stream.peer else stream.trouble),
+        "problem": _problem(stream),
         "station_id": station.id if station else None,
         "lat_deg": place_deg[0] if place_deg else None,
         "lon_deg": place_deg[1] if place_deg else None,
@@ -34,6 +36,30 @@ def source_status(stream: Stream) -> Status:
         "crc_errors": stream.traffic.crc_errors,
         "skipped_bytes": stream.traffic.skipped_bytes,
         "periods_s": {str(number): period_s for number, period_s in sorted(stream.traffic.periods_s.items())},
+    }
+
+
+def is_resting(stream: Stream) -> bool:
+    """Whether it is not connected only because no rover needs it."""
+    is_on_demand = isinstance(stream.settings, RelaySettings) and stream.settings.on_demand
+    return is_on_demand and not (stream.peer or stream.wanted.is_set())
+
+
+def _problem(stream: Stream) -> str | None:
+    if is_resting(stream):
+        return None
+    return stream.unfit or stream.guard.doubt or (None if stream.peer else stream.trouble)
+
+
+def source_alarms(streams: Iterable[Stream]) -> dict[str, str]:
+    return {f"source/{one.name}": f"Source {one.name}: {text}" for one in streams if (text := _problem(one))}
+
+
+def silence_alarms(streams: Iterable[Stream]) -> dict[str, str]:
+    return {
+        f"source/{one.name}/silent": f"Source {one.name} is connected but silent"
+        for one in streams
+        if one.peer and (one.age_s or 0) > SILENT_S and not _problem(one)
     }
 
 

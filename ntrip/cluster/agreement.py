@@ -22,18 +22,23 @@ class Agreement:
             self._blueprint, self._ours = self._caster.loaded, _deliveries(self._caster.loaded)
         return self._ours
 
-    def breaches(self, peers: Peers) -> Iterator[str]:
+    def breaches(self, peers: Peers) -> Iterator[tuple[str, str]]:
+        """Each with its key as an alarm."""
         beats = [peer.beat for peer in peers.live.values()]
         for name, count in Counter([peers.node, *(beat.node for beat in beats)]).items():
             if count > 1:
-                yield f'several processes are named "{name}"; give each its own EPOCHCASTER_NODE'
+                yield (
+                    f"name/{name}",
+                    f'several processes are named "{name}"; give each its own EPOCHCASTER_NODE',
+                )
         for beat in (beat for beat in beats if beat.mountpoints != self.ours):
             ours, theirs = _by_name(self.ours), _by_name(beat.mountpoints)
             for name in {name for name, _ in ours.items() ^ theirs.items()}:
                 yield (
+                    f"differs/{beat.node}/{name}",
                     f"mountpoint {name} differs: node {peers.node} has ({ours.get(name, 'none')}), "
                     f"and node {beat.node} has ({theirs.get(name, 'none')}); "
-                    "give both the same configuration and models, and reload"
+                    "give both the same configuration and models, and reload",
                 )
 
 

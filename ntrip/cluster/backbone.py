@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import partial
 
 from ntrip.caster.sources import Sharing, Sources
-from ntrip.cluster.alarms import Alarms
 from ntrip.cluster.messages import Packet, meaning_of
 from ntrip.cluster.peers import Peers
 from ntrip.cluster.shared_source import SharedSource
@@ -18,9 +17,9 @@ class Backbone(Sharing):
     """The duty of opening a source goes by the source's name."""
 
     def __init__(
-        self, sources: Sources, peers: Peers, alarms: Alarms, send: Callable[[str, bytes], None]
+        self, sources: Sources, peers: Peers, alarm: Callable[[str], None], send: Callable[[str, bytes], None]
     ) -> None:
-        self._sources, self._peers, self._alarms, self._send = sources, peers, alarms, send
+        self._sources, self._peers, self._alarm, self._send = sources, peers, alarm, send
         self._shared: dict[str, SharedSource] = {}
         sources.sharing = self
 
@@ -71,7 +70,7 @@ class Backbone(Sharing):
         stream, ours = shared.stream, meaning_of(shared.stream.settings)
         if packet.meaning != ours:
             problem = f"node {packet.node} has it as ({packet.meaning}), and this node as ({ours})"
-            self._alarms.flash(f"source {stream.name} is not taken: {problem}; give both one configuration")
+            self._alarm(f"source {stream.name} is not taken: {problem}; give both one configuration")
             if not stream.peer:
                 stream.trouble = problem
         elif self._gives_way(shared, packet, burst):
@@ -86,7 +85,7 @@ class Backbone(Sharing):
             return False
         if base.silence_s < TAKEOVER_S:
             nodes = " and ".join(sorted((self._peers.node, packet.node)))
-            self._alarms.flash(f"two bases push to source {packet.source}, at nodes {nodes}; stop one")
+            self._alarm(f"two bases push to source {packet.source}, at nodes {nodes}; stop one")
             if (shared.began_s or time.time(), self._peers.instance) < (packet.began_s, packet.instance):
                 return False
         base.close(f"node {packet.node} has a base for this source")

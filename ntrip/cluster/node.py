@@ -5,7 +5,7 @@ import logging
 import math
 import secrets
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
@@ -15,7 +15,6 @@ from ntrip.caster.caster import Caster
 from ntrip.caster.periodic import repeat
 from ntrip.caster.status import Status
 from ntrip.cluster.agreement import Agreement
-from ntrip.cluster.alarms import Alarms
 from ntrip.cluster.backbone import Backbone
 from ntrip.cluster.messages import Beat, NodeStatus, Order, Packet, RoverPage, Topics
 from ntrip.cluster.peers import BEAT_S, Peer, Peers
@@ -28,6 +27,7 @@ _TEND_S = 0.1
 _WATCH_S = 60.0
 _ORDER_S = 3.0
 _UNHEARD_S = 6.0
+_ALARMS = "cluster/"
 _PUBLISHING = "/publishing"  # a duty that no source can be named like
 
 
@@ -62,16 +62,17 @@ class Cluster:
         self._topics = Topics(self._settings.prefix, node)
         will = self._topics.status, NodeStatus(**self._head, online=False).encode()
         self._link = Link(self._settings, caster.loaded.broker_context, instance, will)
-        self._peers, self._alarms = Peers(node, instance), Alarms()
+        self._peers = Peers(node, instance)
         self._backbone: Backbone | None = None
         if self._settings.cluster:
-            self._backbone = Backbone(caster.sources, self._peers, self._alarms, self._send_packet)
+            self._backbone = Backbone(caster.sources, self._peers, self._flash, self._send_packet)
         self._publications: dict[str, Publication] = {}
         self._orders: dict[str, asyncio.Future[bool]] = {}
         self._agreement = Agreement(caster)
         self._skipped = 0
         self._beaten_s = self._reported_s = self._watched_s = self._echoed_s = self._connected_s = -math.inf
         self._tasks: list[asyncio.Task[None]] = []
+        caster.alarms.add(self._troubles)
 
     async def __aenter__(self) -> Self:
         topics, subscriptions = self._topics, {}
@@ -98,7 +99,8 @@ class Cluster:
         return self._link.dropped + self._skipped
 
     def alarms(self) -> list[str]:
-        return list(self._alarms.current)
+        """Those about the broker and the nodes."""
+        return sorted(text for key, text in self._caster.alarms.current.items() if key.startswith(_ALARMS))
 
     def others(self) -> dict[str, Snapshot]:
         return {name: Snapshot(peer, self._watch) for name, peer in self._peers.by_name().items()}
@@ -149,7 +151,7 @@ class Cluster:
                     self._take_order(Order.model_validate_json(payload))
         except ValidationError:
             self._skipped += 1
-            self._alarms.flash(f'a "{kind}" message from the broker is malformed or of a newer version')
+            self._flash(f'a "{kind}" message from the broker is malformed or of a newer version')
 
     def _take_packet(self, packet: Packet, burst: bytes) -> None:
         peer = self._peers.live.get(packet.instance)
@@ -212,7 +214,6 @@ class Cluster:
             for peer in () if self._is_watching else peers.live.values():
                 peer.forget_rovers()
         self._publish_mountpoints()
-        self._alarms.update(self._troubles(now_s))
         if now_s - self._reported_s >= self._settings.status_s:
             self._report()
 
@@ -260,14 +261,17 @@ class Cluster:
         for name, mountpoint in wanted.items():
             if name not in self._publications:
                 publish = partial(self._link.send, self._topics.rtcm(name), is_stamped=True)
-                self._publications[name] = Publication(mountpoint, publish, self._alarms.flash)
+                self._publications[name] = Publication(mountpoint, publish, self._flash)
             self._publications[name].tend()
 
-    def _troubles(self, now_s: float) -> Iterator[str]:
+    def _flash(self, text: str) -> None:
+        self._caster.alarms.flash(_ALARMS + text, text)
+
+    def _troubles(self) -> dict[str, str]:
+        found = dict(self._agreement.breaches(self._peers))
+        unheard_s = time.monotonic() - max(self._echoed_s, self._connected_s)
         if self._link.trouble:
-            yield f"no connection to the broker {self._settings.url}: {self._link.trouble}"
-        elif (
-            self._backbone and self.connected and now_s - max(self._echoed_s, self._connected_s) > _UNHEARD_S
-        ):
-            yield f"the broker does not pass on {self._topics.cluster('#')}; see its access rules"
-        yield from self._agreement.breaches(self._peers)
+            found["broker"] = f"no connection to the broker {self._settings.url}: {self._link.trouble}"
+        elif self._backbone and self.connected and unheard_s > _UNHEARD_S:
+            found["rules"] = f"the broker does not pass on {self._topics.cluster('#')}; see its access rules"
+        return {_ALARMS + key: text for key, text in found.items()}

@@ -1,20 +1,20 @@
 """The whole service at a glance: its nodes, sources, mountpoints and alarms."""
 
 from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
 from ntrip.caster.caster import Caster
-from ntrip.caster.status import SILENT_S, Status, mountpoint_status, source_status
+from ntrip.caster.status import SILENT_S, Status, is_resting, mountpoint_status, source_status
 from ntrip.cluster.node import Cluster
-from ntrip.settings.sources import RelaySettings, VrsSettings
+from ntrip.settings.sources import VrsSettings
 from ntrip.sources.stream import Stream
 
 
 def overview(caster: Caster, cluster: Cluster | None) -> dict[str, Any]:
     others = cluster.others() if cluster else {}
     sources = {name: _own_source(stream) for name, stream in caster.sources.streams.items()}
-    alarms = list(_own_alarms(caster, list(sources.values())))
+    caster.alarms.update()  # so that they fit the states beside them
+    alarms = list(caster.alarms.current.values())
     mountpoints = [mountpoint_status(one) for one in caster.mountpoints.all()]
     for node, snapshot in others.items():
         mountpoints += snapshot["mountpoints"]
@@ -29,7 +29,7 @@ def overview(caster: Caster, cluster: Cluster | None) -> dict[str, Any]:
         "node": caster.settings.caster.node,
         "name": caster.settings.caster.name,
         "nodes": sorted([caster.settings.caster.node, *others]),
-        "alarms": list(dict.fromkeys([*(cluster.alarms() if cluster else ()), *alarms])),
+        "alarms": list(dict.fromkeys(alarms)),
         "sources": list(sources.values()),
         "mountpoints": _merged(mountpoints),
     }
@@ -38,13 +38,7 @@ def overview(caster: Caster, cluster: Cluster | None) -> dict[str, Any]:
 def _own_source(stream: Stream) -> Status:
     status, settings = source_status(stream), stream.settings
     state = _state(status)
-    if (
-        isinstance(settings, RelaySettings)
-        and settings.on_demand
-        and not (stream.peer or stream.wanted.is_set())
-    ):
-        status["problem"], state = None, "on demand"
-    elif isinstance(settings, VrsSettings) and not status["problem"]:
+    if is_resting(stream) or (isinstance(settings, VrsSettings) and not status["problem"]):
         state = "on demand"
     return status | {"node": None, "state": state}
 
@@ -55,18 +49,6 @@ def _state(source: Status) -> str:
     if source["problem"]:
         return "unfit"
     return "silent" if source["age_s"] is None or source["age_s"] > SILENT_S else "live"
-
-
-def _own_alarms(caster: Caster, sources: list[Status]) -> Iterator[str]:
-    if caster.journal and caster.journal.problem:
-        yield caster.journal.problem
-    if caster.archive.problem:
-        yield f"Recordings have a gap: {caster.archive.problem}"
-    for source in sources:
-        if source["problem"]:
-            yield f"Source {source['name']}: {source['problem']}"
-        elif source["state"] == "silent" and source["age_s"]:
-            yield f"Source {source['name']} is connected but silent"
 
 
 def _merged(mountpoints: list[Status]) -> list[Status]:
