@@ -44,7 +44,7 @@ def show(
     first: First = None,
     last: Last = None,
 ) -> None:
-    """Tell each session, with every shift and model that it was served."""
+    """Tell each session, with every shift and model that it was served, and each doubt about it."""
     from ntrip.journal.reports import account_of
 
     with _reader(file, user, mountpoint, day, first, last) as reader:
@@ -87,6 +87,24 @@ def positions(
 
     with _reader(file, user, mountpoint, day, first, last) as reader:
         reports.write_csv(reports.positions(reader), sys.stdout)
+
+
+@app.command()
+def events(
+    file: File,
+    user: User = None,
+    mountpoint: Mountpoint = None,
+    day: Day = None,
+    first: First = None,
+    last: Last = None,
+    kind: Annotated[str | None, typer.Option(help="Only doubt, monitor, alarm or change.")] = None,
+    subject: Annotated[str | None, typer.Option(help="Only those about this, such as a source.")] = None,
+) -> None:
+    """Print doubts, monitors' results, alarms and operators' changes as CSV."""
+    from ntrip.journal import reports
+
+    with _reader(file, user, mountpoint, day, first, last) as reader:
+        reports.write_csv(reports.events(reader, kind, subject), sys.stdout)
 
 
 def _reader(

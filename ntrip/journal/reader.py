@@ -1,14 +1,15 @@
 """Asking the journal. Reading never changes it, and is safe while casters write."""
 
 import contextlib
+import json
 import math
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from ntrip.journal.schema import has_schema
+from ntrip.journal.schema import EVENTS_SINCE, version_of
 from transform.errors import TransformError
 
 SILENCE_S = 180.0
@@ -79,9 +80,18 @@ class Position(NamedTuple):
     fix: int
 
 
+class Event(NamedTuple):
+    at: float
+    kind: str
+    subject: str
+    text: str
+    session: str | None
+    data: dict[str, Any]
+
+
 class Reader:
-    def __init__(self, database: sqlite3.Connection, selection: Selection) -> None:
-        self._database = database
+    def __init__(self, database: sqlite3.Connection, selection: Selection, version: int) -> None:
+        self._database, self._version = database, version
         self.selection = selection
 
     def sessions(self) -> Iterator[Session]:
@@ -113,6 +123,29 @@ class Reader:
         )
         return map(Position._make, rows)
 
+    def events(
+        self, kind: str | None = None, subject: str | None = None, session: str | None = None
+    ) -> Iterator[Event]:
+        """Oldest first. An event is a user's or a mountpoint's by its session, or by its subject."""
+        if self._version < EVENTS_SINCE:
+            return
+        chosen = self.selection
+        own = {"kind": kind, "subject": subject, "session": session}
+        shared = {"user": chosen.user, "mountpoint": chosen.mountpoint}
+        filters = [f" AND {column} = :{column}" for column, name in own.items() if name is not None]
+        filters += [
+            f" AND :{column} IN (subject, (SELECT {column} FROM sessions WHERE session = events.session))"
+            for column, name in shared.items()
+            if name is not None
+        ]
+        rows = self._database.execute(
+            "SELECT at, kind, subject, text, session, data, position FROM events"
+            f" WHERE at >= :start AND at < :end{''.join(filters)} ORDER BY at, rowid",
+            {"start": chosen.start, "end": chosen.end, **own, **shared},
+        )
+        for *head, data, position in rows:
+            yield Event._make([*head, json.loads(data or "{}") | json.loads(position or "{}")])
+
     def _within(self, session: Session) -> dict[str, str | float]:
         return {"session": session.session, "start": self.selection.start, "end": self.selection.end}
 
@@ -123,9 +156,9 @@ def read_journal(path: Path, selection: Selection) -> Iterator[Reader]:
         raise TransformError(f"{path}: there is no such journal; the caster makes it when it starts")
     try:
         with contextlib.closing(_connect(path)) as database:
-            if not has_schema(database, path):
+            if not (version := version_of(database, path)):
                 raise TransformError(f"{path}: the file is empty; no caster has written to it yet")
-            yield Reader(database, selection)
+            yield Reader(database, selection, version)
     except sqlite3.Error as error:
         raise TransformError(f"{path}: the journal cannot be read: {error}") from None
 

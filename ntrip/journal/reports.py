@@ -1,13 +1,14 @@
 """The journal for people and for spreadsheets. What peers sent stays text in both."""
 
 import csv
+import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import TextIO
 
-from ntrip.journal.reader import Reader, Served, Session
+from ntrip.journal.reader import Event, Reader, Served, Session
 from ntrip.protocol.text import escaped
 from transform.files.tables import spreadsheet_text
 
@@ -15,7 +16,7 @@ Rows = Iterator[tuple[str | float | None, ...]]
 
 
 def account_of(reader: Reader, now: float) -> Iterator[str]:
-    """Lines that tell each session, with every coordinate and model that it was served."""
+    """Lines that tell each session, with every coordinate and model that it was served, and its events."""
     for session in reader.sessions():
         lines = [
             f"{_time(session.began)}  {session.user or '(no login)'}  on {session.mountpoint}",
@@ -23,10 +24,14 @@ def account_of(reader: Reader, now: float) -> Iterator[str]:
             f" session {session.session}",
         ]
         models = ""
-        for served in reader.served(session):
-            lines += _served_lines(served)
-            if served.models != models:
-                models = served.models
+        entries: list[Served | Event] = [*reader.served(session), *reader.events(session=session.session)]
+        for entry in sorted(entries, key=lambda entry: entry.at):
+            if isinstance(entry, Event):
+                lines.append(f"  {_time(entry.at)}  {entry.kind}: {entry.text}")
+                continue
+            lines += _served_lines(entry)
+            if entry.models != models:
+                models = entry.models
                 lines.append(f"    models: {models or 'none'}")
         yield from map(escaped, [*lines, f"  {_ending(session, now)}", ""])
 
@@ -83,6 +88,12 @@ def positions(reader: Reader) -> Rows:
     for session in reader.sessions():
         for position in reader.positions(session):
             yield *session[:3], _time(position.at), *position[1:]
+
+
+def events(reader: Reader, kind: str | None, subject: str | None) -> Rows:
+    yield "time", *Event._fields[1:]
+    for event in reader.events(kind, subject):
+        yield _time(event.at), *event[1:5], json.dumps(event.data) if event.data else None
 
 
 def write_csv(rows: Iterable[Iterable[str | float | None]], stream: TextIO) -> None:

@@ -8,9 +8,10 @@ from pathlib import Path
 from transform.errors import TransformError
 
 APPLICATION_ID = int.from_bytes(b"EPCJ")
-VERSION = 1
+VERSION = 2
+EVENTS_SINCE = 2
 
-_SCHEMA = (
+_VERSION_1 = (
     """CREATE TABLE sessions (
     session TEXT PRIMARY KEY, user TEXT, mountpoint TEXT, address TEXT, agent TEXT, node TEXT,
     began REAL, seen REAL, ended REAL, bytes_sent INTEGER, reason TEXT)""",
@@ -27,12 +28,19 @@ _SCHEMA = (
     "CREATE INDEX positions_by_session ON positions (session, at)",
     "CREATE INDEX positions_by_time ON positions (at)",
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {VERSION}",
 )
+_VERSION_2 = (
+    """CREATE TABLE events (
+    at REAL, kind TEXT, subject TEXT, text TEXT, session TEXT, data TEXT, position TEXT)""",
+    "CREATE INDEX events_by_time ON events (at)",
+    "CREATE INDEX events_by_session ON events (session, at) WHERE session IS NOT NULL",
+    "CREATE INDEX events_with_position ON events (at) WHERE position IS NOT NULL",
+)
+_MIGRATIONS = (_VERSION_1, _VERSION_2)
 
 
 def open_for_writing(path: Path, timeout_s: float) -> sqlite3.Connection:
-    """Open or create a journal. Someone else's file is refused before anything is written to it."""
+    """Open, create or upgrade a journal. Someone else's file is refused before anything is written to it."""
     with contextlib.suppress(FileExistsError):
         os.close(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
     # Each batch size is another statement of thousands of values, and a cache of those would grow for hours.
@@ -40,12 +48,13 @@ def open_for_writing(path: Path, timeout_s: float) -> sqlite3.Connection:
         path, timeout=timeout_s, isolation_level=None, check_same_thread=False, cached_statements=0
     )
     try:
-        has_schema(database, path)
+        version_of(database, path)
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA secure_delete = ON")  # purged positions must not linger in free pages
         database.execute("BEGIN IMMEDIATE")
-        if not has_schema(database, path):  # asked again under the lock: another process may have been first
-            for statement in _SCHEMA:
+        # Asked again under the lock: another process may have been first.
+        for version in range(version_of(database, path), VERSION):
+            for statement in (*_MIGRATIONS[version], f"PRAGMA user_version = {version + 1}"):
                 database.execute(statement)
         database.execute("COMMIT")
     except BaseException:
@@ -54,8 +63,8 @@ def open_for_writing(path: Path, timeout_s: float) -> sqlite3.Connection:
     return database
 
 
-def has_schema(database: sqlite3.Connection, path: Path) -> bool:
-    """True for a journal and false for an empty database; anything else is an error."""
+def version_of(database: sqlite3.Connection, path: Path) -> int:
+    """A journal's schema version, and 0 for an empty database; anything else is an error."""
     foreign = TransformError(f"{path}: this is not an epochcaster journal; check the path")
     try:
         application, version, tables = database.execute(
@@ -67,7 +76,7 @@ def has_schema(database: sqlite3.Connection, path: Path) -> bool:
             raise foreign from None
         raise
     if not (application or version or tables):
-        return False
+        return 0
     if application != APPLICATION_ID:
         raise foreign
     if version > VERSION:
@@ -75,4 +84,4 @@ def has_schema(database: sqlite3.Connection, path: Path) -> bool:
             f"{path}: the journal's version {version} is newer than this epochcaster reads ({VERSION});"
             " upgrade epochcaster"
         )
-    return True
+    return int(version)

@@ -27,9 +27,10 @@ class Batch:
     sessions: dict[str, Row] = field(default_factory=dict)
     served: list[Row] = field(default_factory=list)
     positions: list[Row] = field(default_factory=list)
+    events: list[Row] = field(default_factory=list)
 
     def __len__(self) -> int:
-        return len(self.sessions) + len(self.served) + len(self.positions)
+        return len(self.sessions) + len(self.served) + len(self.positions) + len(self.events)
 
 
 class Store:
@@ -59,6 +60,7 @@ class Store:
             _insert(database, "sessions", list(batch.sessions.values()), _UPDATE_SESSION)
             _insert(database, "served", batch.served)
             _insert(database, "positions", batch.positions)
+            _insert(database, "events", batch.events)
 
     def purge(self, before: float) -> bool:
         """Erase some of the positions older than `before`; true when none is left."""
@@ -70,6 +72,11 @@ class Store:
             erased += database.execute(
                 "UPDATE served SET station_x_m = NULL, station_y_m = NULL, station_z_m = NULL WHERE rowid IN"
                 " (SELECT rowid FROM served WHERE station_x_m IS NOT NULL AND at < ? LIMIT ?)",
+                (before, _ROWS_PER_PURGE),
+            ).rowcount
+            erased += database.execute(
+                "UPDATE events SET position = NULL WHERE rowid IN"
+                " (SELECT rowid FROM events WHERE position IS NOT NULL AND at < ? LIMIT ?)",
                 (before, _ROWS_PER_PURGE),
             ).rowcount
         if erased:

@@ -1,11 +1,12 @@
 """The journal as the event loop sees it: calls that only queue a row, and a thread that writes them."""
 
+import json
 import logging
 import math
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ntrip.journal.store import Batch, Row, Store
@@ -19,6 +20,15 @@ WRITE_INTERVAL_S = 0.5
 PURGE_INTERVAL_S = 3600.0
 MAX_WAITING_ROWS = 100_000
 """For each table, so that a flood of positions cannot push out the sessions."""
+POSITION_KEYS = frozenset({"position", "lat_deg", "lon_deg", "height_m", "east_m", "north_m", "station_m"})
+"""In an event's data these are personal, and are kept only as long as positions are."""
+
+
+def _json(data: Mapping[str, object]) -> str | None:
+    if not data:
+        return None
+    # JSON has no NaN, and SQLite's own functions refuse a text with one.
+    return json.dumps(json.loads(json.dumps(data, default=str), parse_constant=lambda _: None))
 
 
 class Journal:
@@ -81,6 +91,26 @@ class Journal:
         if self._keep_positions_days is not None:
             with self._lock:
                 self._append(self._waiting.positions, (session, at, lat_deg, lon_deg, height_m, fix))
+
+    def event(
+        self,
+        at: float,
+        kind: str,
+        subject: str,
+        text: str,
+        session: str | None = None,
+        data: Mapping[str, object] | None = None,
+    ) -> None:
+        """`kind` is "doubt", "monitor", "alarm" or "change"; `subject` names what it is about.
+
+        `text` is kept for good, so a rover's position belongs in `data`, under one of the POSITION_KEYS.
+        """
+        lasting = dict(data or {})
+        position = {key: lasting.pop(key) for key in sorted(POSITION_KEYS & lasting.keys())}
+        kept = None if self._keep_positions_days is None else _json(position)
+        row = (at, kind, subject, text, session, _json(lasting), kept)
+        with self._lock:
+            self._append(self._waiting.events, row)
 
     def progress(self, at: float, bytes_by_session: Iterable[tuple[str, int]]) -> None:
         for session, bytes_sent in bytes_by_session:

@@ -160,7 +160,7 @@ def test_odd_values_from_a_peer_cost_nothing_else(path):
     [
         (None, "not an epochcaster journal"),
         ("CREATE TABLE theirs (a)", "not an epochcaster journal"),
-        ("PRAGMA application_id = 0x4550434A; PRAGMA user_version = 2", "version 2 is newer"),
+        ("PRAGMA application_id = 0x4550434A; PRAGMA user_version = 3", "version 3 is newer"),
     ],
 )
 def test_another_file_is_refused_and_left_alone(path, script, told):
