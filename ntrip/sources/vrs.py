@@ -11,7 +11,7 @@ from functools import partial
 from ntrip.correction.batches import for_each
 from ntrip.correction.correction import Correction
 from ntrip.correction.geodesy_queue import GeodesyQueue, Stage
-from ntrip.correction.placement import region_around
+from ntrip.correction.placement import regions_around
 from ntrip.correction.rover_state import Region
 from ntrip.correction.shift import year_of
 from ntrip.protocol.gga import Gga
@@ -83,8 +83,8 @@ class VrsSession:
         assert correction.shift
         ggas = [session._gga for session in sessions if session._gga]
         offsets = for_each(ggas, partial(correction.shift.upstream_offsets, year_of(hour_s)))
-        for session, gga, offset in zip(sessions, ggas, offsets, strict=True):
-            session._offset, session._region, session._hour_s = offset, region_around(correction, gga), hour_s
+        for session, offset, region in zip(sessions, offsets, regions_around(correction, ggas), strict=True):
+            session._offset, session._region, session._hour_s = offset, region, hour_s
             session._forward()
 
     def _forward(self) -> None:

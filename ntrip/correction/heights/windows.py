@@ -16,7 +16,6 @@ SPACINGS_ARCSEC = (15, 5, 1)
 
 _NORTH_STEPS = np.repeat([2, 1, 0, -1], 4)
 _EAST_STEPS = np.tile([-1, 0, 1, 2], 4)
-_MIDDLE_CELL = (5, 6, 9, 10)
 _NOTICEABLE_M = 0.0005  # half a unit of the residual field
 
 Surface = Callable[[Geodetic], Floats]
@@ -40,19 +39,19 @@ class Window(NamedTuple):
     def differs_from(self, other: "Window") -> bool:
         if self[:3] != other[:3]:
             return True
-        change_m = (self.residuals_m - other.residuals_m).tolist()
-        return any(abs(change_m[node] + self.mean_m - other.mean_m) > _NOTICEABLE_M for node in _MIDDLE_CELL)
+        change_m: list[float] = (self.residuals_m - other.residuals_m).tolist()
+        middle_m, mean_m = change_m[5:7] + change_m[9:11], self.mean_m - other.mean_m
+        return max(middle_m) + mean_m > _NOTICEABLE_M or min(middle_m) + mean_m < -_NOTICEABLE_M
 
 
 def cut_windows(places: Sequence[Vector], surface: Surface) -> list[Window | str]:
     """For each latitude, longitude and height, the widest window that fits, or why there is none."""
-    results: list[Window | str] = [""] * len(places)
-    left = list(range(len(places)))
-    for spacing_arcsec in SPACINGS_ARCSEC:
+    results = for_each(places, partial(_cut, surface, SPACINGS_ARCSEC[0]))
+    for spacing_arcsec in SPACINGS_ARCSEC[1:]:
+        left = [index for index, result in enumerate(results) if isinstance(result, str)]
         windows = for_each([places[index] for index in left], partial(_cut, surface, spacing_arcsec))
         for index, window in zip(left, windows, strict=True):
             results[index] = window
-        left = [index for index in left if isinstance(results[index], str)]
     return results
 
 
