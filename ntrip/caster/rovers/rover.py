@@ -50,7 +50,7 @@ class Rover(Receiver):
     # Every burst touches every rover, and slots save it a cache miss each time.
     __slots__ = (
         *("_write", "bytes_sent", "chunked", "recorder", "is_open", "swept", "connection", "mountpoint"),
-        *("feed", "stream", "id", "account", "user", "agent", "version", "began_s", "reported", "reported_s"),
+        *("feed", "stream", "id", "account", "user", "agent", "version", "began_s", "journalled", "logged"),
         *("_sessions", "_reader", "_unread", "_uploaded_bytes", "_upload_window_ends_s"),
     )
 
@@ -84,8 +84,9 @@ class Rover(Receiver):
         self._reader, self._unread = GgaReader(), b""
         self.read_early_gga(request.headers.get("ntrip-gga", ""))
         self.recorder: Recorder | None = None
-        self.reported: Gga | None = None
-        self.reported_s = 0.0
+        self.journalled: tuple[Gga, float] | None = None
+        self.logged: tuple[Gga, float] | None = None
+        """Like `journalled`, the last position that was reported, and when."""
         self.swept = (0, 0)
         """Bytes sent and bytes not yet delivered, when the sweep last came by."""
         self._sessions = sessions

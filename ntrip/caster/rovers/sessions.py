@@ -16,7 +16,7 @@ from ntrip.settings.file import Settings
 
 log = logging.getLogger(__name__)
 
-_FAR_DEG = 0.001
+_JOURNAL_DEG, _LOG_DEG = 0.001, 0.01
 _NEAR_DEG = 0.00001
 _NEAR_AFTER_S = 60
 
@@ -84,20 +84,23 @@ class Sessions:
         )
 
     def located(self, rover: Rover, gga: Gga) -> None:
-        """A position is reported when it is the first, has another fix, or lies elsewhere."""
-        if last := rover.reported:
-            moved_deg = abs(gga.lat_deg - last.lat_deg) + abs(gga.lon_deg - last.lon_deg)
-            if gga.fix == last.fix and (
-                moved_deg < _NEAR_DEG
-                or (moved_deg < _FAR_DEG and time.monotonic() - rover.reported_s < _NEAR_AFTER_S)
-            ):
-                return
-        rover.reported, rover.reported_s = gga, time.monotonic()
-        if self.journal:
+        if self.journal and _is_news(gga, rover.journalled, _JOURNAL_DEG):
+            rover.journalled = gga, time.monotonic()
             self.journal.position(rover.id, time.time(), gga.lat_deg, gga.lon_deg, gga.height_m, gga.fix)
-        if self.settings.caster.log_positions:
+        if self.settings.caster.log_positions and _is_news(gga, rover.logged, _LOG_DEG):
+            rover.logged = gga, time.monotonic()
             hour_s = self.queue.hour_of(rover.feed.clock().observed_s)
             self.queue.compute(Stage.ROUTINE, _log_positions, rover.feed.correction, hour_s, rover)
+
+
+def _is_news(gga: Gga, reported: tuple[Gga, float] | None, far_deg: float) -> bool:
+    """Whether a position is the first, has another fix, or lies elsewhere."""
+    if not reported:
+        return True
+    (lat_deg, lon_deg, _, _, fix, _), at_s = reported
+    moved_deg = abs(gga.lat_deg - lat_deg) + abs(gga.lon_deg - lon_deg)
+    is_late = moved_deg >= _NEAR_DEG and time.monotonic() - at_s >= _NEAR_AFTER_S
+    return is_late or moved_deg >= far_deg or gga.fix != fix
 
 
 def _log_positions(correction: Correction, hour_s: float, rovers: list[Rover]) -> None:
