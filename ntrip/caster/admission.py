@@ -14,6 +14,7 @@ from ntrip.caster.rovers.rover import Rover
 from ntrip.caster.rovers.sessions import Sessions
 from ntrip.caster.sources import Sources
 from ntrip.protocol import reply
+from ntrip.protocol.body import body_for
 from ntrip.protocol.request import Request
 from ntrip.protocol.sourcetable import format_table
 from ntrip.protocol.table_query import QueryError, TableQuery
@@ -30,6 +31,8 @@ class Admission:
         try:
             if request.method in ("SOURCE", "POST"):
                 self._admit_base(connection, request)  # at once: a short upload may be over in a moment
+            elif request.method == "RTSP":
+                raise Refusal(501, "RTSP is not supported; use NTRIP over TCP")
             elif request.method != "GET":
                 raise Refusal(501, "only GET, POST and SOURCE are supported")
             elif reason := connection.no_room():
@@ -111,6 +114,10 @@ class Admission:
         if not is_right_login(stream.settings, request):
             raise Refusal(401, "wrong password for this source")
         self._base_throttle.forget(login, network)
+        try:
+            body_for(request.headers)
+        except ValueError as error:
+            raise Refusal(415, str(error)) from None
         if sources.sharing.is_taken(stream):
             raise Refusal(409, "another base is pushing to this source, at another node")
         if (earlier := sources.bases.get(name)) and earlier.is_open:

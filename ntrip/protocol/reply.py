@@ -1,6 +1,7 @@
 """The caster's replies, in the exact spellings that clients match."""
 
 from collections.abc import Mapping
+from functools import cache
 from http import HTTPStatus
 from importlib.metadata import version
 
@@ -16,6 +17,11 @@ _ICY = b"ICY 200 OK\r\n\r\n"
 def stream_accepted(request: Request, chunked: bool) -> bytes:
     if request.version == 1:
         return _ICY
+    return _stream_head(chunked)
+
+
+@cache
+def _stream_head(chunked: bool) -> bytes:
     # No Date: one client takes a "401" anywhere in the reply for a failed login, so it stays short.
     headers = {"Cache-Control": "no-store", "Pragma": "no-cache", "Content-Type": "gnss/data"}
     return _head("HTTP/1.1 200 OK", 2, headers | ({"Transfer-Encoding": "chunked"} if chunked else {}))

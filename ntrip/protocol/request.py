@@ -5,14 +5,13 @@ import re
 from dataclasses import dataclass
 from urllib.parse import unquote
 
+from ntrip.protocol.head import MAX_HEAD_BYTES, HeadTooLong, decode_text, read_head
 from ntrip.protocol.text import printable
 
-MAX_HEADER_BYTES = 16_384
-
-_METHOD = re.compile(rb"[A-Za-z_]{1,16}(?:[ \t]|\Z)")
-# Some clients leave out the blank line and go straight on with a GGA or a frame.
-_HEADER_END = re.compile(rb"\n\r?\n|\n(?=[$\xd3])")
+_METHOD = re.compile(rb"(?:\xef\xbb\xbf)?[\r\n \t]*+(?:[A-Za-z_]{1,16}(?:[ \t]|\Z)|\Z)")
 _HTTP_VERSION = re.compile(r"[ \t](HTTP|RTSP)/(\d\.\d)$", re.IGNORECASE)
+_HOST = re.compile(r"^\w+://[^/]*")
+_ENCODED_QUESTION_MARK = re.compile("%3f", re.IGNORECASE)
 
 
 class BadRequest(Exception):
@@ -21,30 +20,23 @@ class BadRequest(Exception):
         self.status = status
 
 
-@dataclass(frozen=True, slots=True, repr=False)
+@dataclass(slots=True, repr=False)
 class Request:
     method: str
+    """RTSP stands for all of that protocol's methods."""
     mountpoint: str
     query: str
     http_version: str
+    version: int
+    """Of NTRIP."""
     headers: dict[str, str]
     login: tuple[str, str] | None
     body: bytes
-    """What arrived behind the header."""
-
-    @property
-    def version(self) -> int:
-        """The NTRIP version. Only its own header says so; version 1 has no POST."""
-        asks_for_2 = self.headers.get("ntrip-version", "").lower().startswith("ntrip/2")
-        return 2 if self.method == "POST" or (asks_for_2 and self.method != "SOURCE") else 1
+    """What arrived behind the head."""
 
     @property
     def agent(self) -> str:
         return printable(self.headers.get("user-agent") or self.headers.get("source-agent", ""))
-
-    @property
-    def body_is_chunked(self) -> bool:
-        return "chunked" in self.headers.get("transfer-encoding", "").lower()
 
     @property
     def from_browser(self) -> bool:
@@ -52,44 +44,37 @@ class Request:
         return not is_ntrip and "text/html" in self.headers.get("accept", "")
 
 
-def parse_request(data: bytes) -> Request | None:
-    """The request that `data` begins with, or None while more must arrive."""
-    start = data.lstrip(b"\r\n")
-    if start and not _METHOD.match(start):
-        hint = "; this port does not speak TLS" if start.startswith(b"\x16\x03") else ""
+def parse_request(data: bytes, is_all: bool = False) -> Request | None:
+    """The request that `data` begins with, or None while more must arrive. With `is_all`, no more will."""
+    if not _METHOD.match(data):
+        hint = "; this port does not speak TLS" if data.startswith(b"\x16\x03") else ""
         raise BadRequest(400, f"this is not an NTRIP request{hint}")
-    end = _HEADER_END.search(start)
-    if len(data) - len(start) + (end.end() if end else len(start)) > MAX_HEADER_BYTES:
-        raise BadRequest(431, f"the request is longer than {MAX_HEADER_BYTES} bytes")
-    if not end:
+    try:
+        head = read_head(data.removeprefix(b"\xef\xbb\xbf"), is_all=is_all)
+    except HeadTooLong:
+        raise BadRequest(431, f"the request is longer than {MAX_HEAD_BYTES} bytes, or 200 lines") from None
+    if not (head and head.first_line.strip()):
         return None
-    first, *lines = (decode_text(line).strip(" \t\r") for line in start[: end.start()].split(b"\n"))
-    headers = parse_headers(lines)
-    version = _HTTP_VERSION.search(first)
-    if version and version[1].upper() == "RTSP":
-        raise BadRequest(501, "RTSP is not supported; use NTRIP over TCP")
-    words = first[: version.start() if version else None].split(maxsplit=1)
+    first, headers, body = head
+    protocol = _HTTP_VERSION.search(first, max(0, len(first) - 9))
+    words = first[: protocol.start() if protocol else None].split(maxsplit=1)
     method, target = words[0].upper(), "".join(words[1:]).strip()
-    login = _basic_login(headers.get("authorization", ""))
-    if method == "SOURCE":
+    login = _basic_login(headers["authorization"]) if "authorization" in headers else None
+    if protocol and protocol[1].upper() == "RTSP":
+        method = "RTSP"
+    elif method == "SOURCE":
         *password, target = target.rsplit(maxsplit=1) or [""]
         login = ("", "".join(password))
-    path, _, query = re.sub(r"^\w+://[^/]*", "", target).partition("?")
-    mountpoint = unquote(path).strip("/")
-    http_version = version[2] if version else "1.0"
-    return Request(method, mountpoint, query, http_version, headers, login, start[end.end() :])
-
-
-def parse_headers(lines: list[str]) -> dict[str, str]:
-    pairs = (line.partition(":") for line in lines)
-    return {name.strip().lower(): value.strip() for name, colon, value in pairs if colon}
-
-
-def decode_text(raw: bytes) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+    if "://" in target:
+        target = _HOST.sub("", target)
+    if "%" in target and "?" not in target:
+        target = _ENCODED_QUESTION_MARK.sub("?", target, 1)  # as BKG's client sends its filters
+    path, _, query = target.partition("?")
+    # Only its own header tells the version; but version 1 has neither POST nor RTSP.
+    asks_for_2 = method != "SOURCE" and headers.get("ntrip-version", "").lower().startswith("ntrip/2")
+    version = 2 if asks_for_2 or method in ("POST", "RTSP") else 1
+    http_version = protocol[2] if protocol else "1.0"
+    return Request(method, unquote(path).strip("/"), query, http_version, version, headers, login, body)
 
 
 def _basic_login(authorization: str) -> tuple[str, str] | None:

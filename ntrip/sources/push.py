@@ -3,8 +3,9 @@
 import asyncio
 import hmac
 import time
+from collections.abc import Callable
 
-from ntrip.protocol.chunks import Dechunker
+from ntrip.protocol.body import body_for
 from ntrip.protocol.request import Request
 from ntrip.settings.sources import PushSettings
 from ntrip.sources.stream import Stream
@@ -28,9 +29,10 @@ class Base:
 
     def __init__(self, stream: Stream, request: Request, transport: asyncio.Transport, address: str) -> None:
         self._stream, self._transport = stream, transport
-        self._chunks = Dechunker() if request.body_is_chunked else None
+        self._body = body_for(request.headers)
         self._opened_s = time.monotonic()
         self.is_open = True
+        self.on_close: Callable[[str], None] | None = None
         stream.open(f"{address} ({request.agent or 'no agent'})", transport.get_extra_info("socket").fileno())
 
     @property
@@ -40,13 +42,15 @@ class Base:
     def data_received(self, data: bytes) -> None:
         if not self.is_open:
             return
-        chunks = self._chunks
-        self._stream.receive(chunks.feed(data) if chunks else data)
-        if chunks and chunks.ended:
-            self.close(str(chunks.error or "the base ended its stream"))
+        body = self._body
+        self._stream.receive(body.feed(data) if body else data)
+        if body and body.ended:
+            self.close(body.error or "the base ended its stream")
 
     def close(self, reason: str) -> None:
         if self.is_open:
             self.is_open = False
             self._transport.abort()
             self._stream.close(reason)
+            if self.on_close:
+                self.on_close(reason)

@@ -15,6 +15,8 @@ from ntrip.sources.pull import SourceEnded
 from transform.errors import TransformError
 
 GGA_REPEAT_S = 11.0  # just over the 10 s of most rovers, whose own GGA then comes first
+_SETTLE_S = 1.0
+"""After this much silence, a reply that is not closed, or not clearly a stream, counts as it stands."""
 
 
 def client_context(url: StreamUrl, ca_file: Path | None) -> ssl.SSLContext | None:
@@ -55,17 +57,27 @@ class Upstream(asyncio.Protocol):
         if self._is_plain:
             self._on_data(data)
             return
+        reply = self._reply
         try:
-            self._on_data(self._reply.feed(data))
+            if data := reply.feed(data):
+                self._on_data(data)
         except Refused as refused:
             self.close(refused)
-        self._is_plain = self._reply.is_plain
-        if self._reply.accepted and not self.accepted.done():
-            self.accepted.set_result(None)
-        if self._reply.ended:
-            self.close(SourceEnded("the other side ended its stream"))
+        self._is_plain = reply.is_plain
+        if not self.accepted.done():
+            if reply.accepted:
+                self.accepted.set_result(None)
+            else:
+                self._loop.call_later(_SETTLE_S, self._settle, self._heard_s)
+        if why := reply.ended:
+            self.close(SourceEnded(why))
 
     def connection_lost(self, error: Exception | None) -> None:
+        try:
+            if not self.ended.done():
+                self._reply.settle()
+        except Refused as refused:
+            error = refused
         self.close(error or SourceEnded("the other side closed the connection"))
 
     async def listen(self, on_data: Callable[[bytes], None], gga: Gga | None) -> Exception:
@@ -79,7 +91,8 @@ class Upstream(asyncio.Protocol):
 
     def start(self, on_data: Callable[[bytes], None]) -> None:
         early, self._early, self._on_data = self._early, [], on_data
-        on_data(b"".join(early))
+        if early:
+            on_data(b"".join(early))
 
     def expect_data(self, gga: Gga | None) -> None:
         """From now on silence ends the session, and the GGA is repeated: networks drop a silent rover."""
@@ -100,6 +113,15 @@ class Upstream(asyncio.Protocol):
         if self._transport:
             self._transport.abort()
         self._transport, self._on_data = None, self._early.append
+
+    def _settle(self, heard_s: float) -> None:
+        if heard_s == self._heard_s and not self.accepted.done():
+            try:
+                self._reply.settle()
+            except Refused as refused:
+                self.close(refused)
+            if self._reply.accepted and not self.accepted.done():
+                self.accepted.set_result(None)
 
     def _send(self, sentence: bytes) -> None:
         self._sentence, self._sent_s = sentence, time.monotonic()
