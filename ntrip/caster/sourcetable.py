@@ -72,19 +72,19 @@ def _entry(caster: CasterSettings, mountpoint: Mountpoint) -> StreamEntry:
         from_network=is_virtual,
         needs_login=not settings.public or getattr(stream.settings, "pass_login", False),
         fee=caster.fee,
-        bits_per_s=stream.traffic.bits_per_s,
+        bits_per_s=round(stream.traffic.bits_per_s * mountpoint.corrections[stream.name].counts.share),
         remarks=mountpoint.correction.summary(),
     )
 
 
 def _periods_s(mountpoint: Mountpoint, stream: Stream) -> dict[int, float | None]:
     settings, messages = mountpoint.settings, mountpoint.correction.messages
-    allows = MessageFilter(settings).allows
-    periods_s = {
-        number: max(period_s or 0, settings.message_period_s.get(number, 0)) or None
-        for number, period_s in stream.traffic.periods_s.items()
-        if allows(number) and not (settings.transforms and number in FRAME_DESCRIPTIONS)
-    }
+    chosen = MessageFilter(settings)
+    periods_s: dict[int, float | None] = {}
+    for number, period_s in stream.traffic.periods_s.items():
+        if chosen.allows(number) and not (settings.transforms and number in FRAME_DESCRIPTIONS):
+            sent, own_s = chosen.sent_as(number), max(period_s or 0, chosen.period_s(number) or 0)
+            periods_s[sent] = min(filter(None, (own_s, periods_s.get(sent))), default=None)
     if settings.add_1008:
         periods_s.setdefault(1008, periods_s.get(1005) or periods_s.get(1006))
     if settings.transforms:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import TypeVar
 
 from ntrip.correction.heights.messages import HeightMessages, plate_of
 from ntrip.correction.heights.projections import Projection, find_projection
+from ntrip.correction.msm4 import FilterCounts
 from ntrip.correction.shift import Reference, StationShift
 from ntrip.rtcm.notices import DATA_FRAME, SERVICE_FRAME, short_name
 from ntrip.settings.file import Settings, blame
@@ -34,6 +35,7 @@ class Correction:
     swiss_frame: Frame | None = None
     report_heights: HeightSystem | None = None
     """With `swiss_frame`, what rovers' positions are reported in."""
+    counts: FilterCounts = field(default_factory=FilterCounts, compare=False)
 
     @cached_property
     def geodesy(self) -> Hashable:
@@ -104,8 +106,9 @@ def epoch_in_words(epoch: float | None) -> str:
 def load_correction(settings: Settings, name: str, source_name: str, catalog: Catalog) -> Correction:
     """Loads the grids, so this is slow. A SettingsError names the key."""
     mountpoint, source = settings.mountpoints[name], settings.sources[source_name]
+    counts = FilterCounts(f"mountpoint {name}, from source {source_name}")
     if source.frame is None or source.epoch is None:
-        return Correction(mountpoint)
+        return Correction(mountpoint, counts=counts)
 
     def key(last: str) -> str:
         return f"mountpoints.{name}.{last}"
@@ -153,7 +156,9 @@ def load_correction(settings: Settings, name: str, source_name: str, catalog: Ca
     _check_projection(projection, target, key("projection"))
     in_messages = projection or (heights and not receiver_heights)
     messages = HeightMessages(shift, mountpoint, projection) if in_messages else None
-    return Correction(mountpoint, shift, messages, catalog.frame("CHTRS95"), heights or _lhn95(catalog))
+    return Correction(
+        mountpoint, shift, messages, catalog.frame("CHTRS95"), heights or _lhn95(catalog), counts
+    )
 
 
 def _agreed(sources: list[SourceSettings], value_of: Callable[[SourceSettings], T]) -> T:

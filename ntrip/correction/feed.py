@@ -28,7 +28,7 @@ class Feed:
     def __init__(self, correction: Correction, clock: Callable[[], Moment]) -> None:
         self.correction = correction
         self.clock = clock
-        self.filter = MessageFilter(correction.settings)
+        self.filter = MessageFilter(correction.settings, correction.counts)
         self.receivers: dict[Receiver, None] = {}
         self.problem: str | None = None
         """Why the source's station cannot be served."""

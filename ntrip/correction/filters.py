@@ -2,8 +2,10 @@
 
 import math
 
+from ntrip.correction.msm4 import FilterCounts, Msm4Converter
 from ntrip.rtcm.bursts import FRAME_DESCRIPTIONS
 from ntrip.rtcm.epochs import Message, as_last_of_epoch, station_id_of
+from ntrip.rtcm.msm import MSM4_OF
 from ntrip.rtcm.notices import null_antenna_frame
 from ntrip.rtcm.station import REFERENCE_POINTS, STATION_MESSAGES
 from ntrip.settings.mountpoints import MountpointSettings
@@ -22,10 +24,11 @@ def contradicts_our_frame(message: Message) -> bool:
 
 
 class MessageFilter:
-    def __init__(self, settings: MountpointSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: MountpointSettings, counts: FilterCounts | None = None) -> None:
+        self._settings, self._counts = settings, counts or FilterCounts()
+        self._msm4 = Msm4Converter(self._counts) if settings.msm else None
         self.is_idle = settings.only_messages is None and not (
-            settings.drop_messages or settings.message_period_s or settings.add_1008
+            settings.dropped or settings.message_period_s or settings.add_1008 or settings.msm
         )
         self._passed_s: dict[int, float] = {}
         self._station_frames: dict[int, bytes] = {}
@@ -33,9 +36,17 @@ class MessageFilter:
         self._held: list[Message] = []
         self._epoch_open = False
 
+    def sent_as(self, number: int) -> int:
+        return MSM4_OF.get(number, number) if self._msm4 else number
+
     def allows(self, number: int) -> bool:
-        only = self._settings.only_messages
-        return number not in self._settings.drop_messages and (only is None or number in only)
+        """A converted message goes by the source's number and by its new one."""
+        only, dropped, sent = self._settings.only_messages, self._settings.dropped, self.sent_as(number)
+        return not (number in dropped or sent in dropped) and (only is None or number in only or sent in only)
+
+    def period_s(self, number: int) -> float | None:
+        periods_s = self._settings.message_period_s
+        return periods_s.get(number) or periods_s.get(self.sent_as(number))
 
     def apply(self, messages: list[Message], steady_s: float) -> list[Message]:
         if self.is_idle:
@@ -43,6 +54,10 @@ class MessageFilter:
         passed: list[Message] = []
         for message in messages:
             wanted = self.allows(message.number) and self._is_due(message, steady_s)
+            self._counts.bytes_in += len(message.frame)
+            if wanted and self._msm4:
+                converted = self._msm4.convert(message, steady_s)
+                wanted, message = converted is not None, converted or message
             is_observation = message.time_ms is not None
             if self._held and is_observation and (wanted or message.after_epoch or not message.epoch_open):
                 passed += self._release(ends_epoch=message.after_epoch or not wanted)
@@ -51,11 +66,13 @@ class MessageFilter:
                 self._held = [message]
             elif wanted:
                 (self._held or passed).extend([message, *self._extras(message, steady_s)])
+        self._counts.bytes_out += sum(len(message.frame) for message in passed)
         return [self._remarked(message) for message in passed]
 
     def restart(self) -> None:
         self._held, self._epoch_open, self._antenna_s = [], False, -math.inf
         self._station_frames.clear()
+        self._msm4 = self._msm4 and Msm4Converter(self._counts)
 
     def finish(self) -> list[Message]:
         return self._release(ends_epoch=False) if self._held else []
@@ -71,7 +88,7 @@ class MessageFilter:
         return message._replace(after_epoch=not was_open, epoch_open=self._epoch_open)
 
     def _is_due(self, message: Message, steady_s: float) -> bool:
-        period_s = self._settings.message_period_s.get(message.number)
+        period_s = self.period_s(message.number)
         if period_s is None:
             return True
         if message.time_ms is not None:

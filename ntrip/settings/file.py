@@ -82,6 +82,9 @@ class Settings(Definitions):
         if mountpoint.publish and isinstance(source, VrsSettings):
             problem = 'a vrs source has a stream for each rover; publish a "relay" source with "gga" instead'
             raise BadKey(f"mountpoints.{name}.publish", problem)
+        if (mountpoint.msm or mountpoint.drop_constellations) and not source.is_rtcm3:
+            problem = f'"{source_name}" sends {source.format}, which is relayed without being looked at'
+            raise BadKey(key, f'{problem}; remove "msm" and "drop_constellations"')
         if not mountpoint.transforms:
             return
         if not source.is_rtcm3:

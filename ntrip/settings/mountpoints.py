@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from ntrip.rtcm.constellations import MESSAGES_OF
 from ntrip.settings.sources import Place
 from ntrip.settings.values import EpochSetting, MessageNumbers, as_list
 from transform.settings.definitions import beside_the_file_or_stored
@@ -31,7 +32,17 @@ def _file_beside(name: str, info: ValidationInfo) -> str:
     return str(beside_the_file_or_stored(Path(name), info)) if is_file else name
 
 
+def _constellation(name: str) -> str:
+    for known in MESSAGES_OF:
+        if known.lower() == name.lower():
+            return known
+    raise ValueError(f"should be one of {', '.join(MESSAGES_OF)}")
+
+
 NameOrFile = Annotated[str, Field(min_length=1), AfterValidator(_file_beside)]
+Constellations = Annotated[
+    tuple[Annotated[str, AfterValidator(_constellation)], ...], BeforeValidator(as_list)
+]
 
 
 class MountpointSettings(Section):
@@ -67,6 +78,12 @@ class MountpointSettings(Section):
     drop_messages: MessageNumbers = frozenset()
     message_period_s: dict[Annotated[int, Field(ge=0, lt=4096)], PositiveFloat] = Field(default_factory=dict)
     add_1008: bool = False
+    msm: Literal[4] | None = None
+    drop_constellations: Constellations = ()
+
+    @cached_property
+    def dropped(self) -> frozenset[int]:
+        return self.drop_messages.union(*(MESSAGES_OF[name] for name in self.drop_constellations))
 
     @cached_property
     def transforms(self) -> bool:

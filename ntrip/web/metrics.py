@@ -74,12 +74,16 @@ class _Metrics:
     def _of_caster(self) -> Iterator[Metric]:
         caster = self._caster
         rovers: Counter[str] = Counter()
+        unconverted: Counter[str] = Counter()
         for mountpoint in caster.mountpoints.all():
             rovers[mountpoint.name] += len(mountpoint.rovers)
+            for correction in mountpoint.corrections.values() if mountpoint.settings.msm else ():
+                unconverted[mountpoint.name] += correction.counts.unconverted
         refusals = {str(status): count for status, count in caster.connections.refusals.items()}
         yield _labelled("build_info", "Always 1", "version", {self._version: 1})
         yield _labelled("rovers", "Connected rovers", "mountpoint", rovers)
         yield _labelled("refusals_total", "Refused NTRIP requests", "status", refusals)
+        yield _labelled("msm_unconverted_total", "Frames that msm = 4 left out", "mountpoint", unconverted)
         yield _single("sessions_total", "Rovers admitted", caster.sessions.begun)
         yield _single("sent_bytes_total", "Bytes written to rovers", caster.sessions.bytes_sent)
         yield _single("connections", "Open NTRIP connections", len(caster.connections.open))
