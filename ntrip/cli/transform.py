@@ -1,8 +1,10 @@
 """`epochcaster transform`: points from one system and epoch to another."""
 
 import io
+import shutil
 import sys
-from collections.abc import Callable, Iterator
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, BinaryIO, cast, get_args
@@ -11,12 +13,16 @@ import typer
 from typer import Option
 
 if TYPE_CHECKING:
+    from transform.files.formats import Format
     from transform.files.points.batch import Job, Model, Results
+    from transform.files.points.formats.reader import Reading
     from transform.files.points.reading import PointFile
+    from transform.files.tables.table import Table
     from transform.geodesy.coordinates import Floats
 
 EXPLAINED_POINTS = 10
 _ROWS_A_MESSAGE = 1_000_000
+_STANDARD_INPUT = "standard input"
 
 
 def transform(
@@ -26,7 +32,7 @@ def transform(
     target: Annotated[str, Option("--to", metavar="SYSTEM", help="Such as LV95+CHVRF2030.")],
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="A table of points. Default, or -: standard input."),
+        typer.Argument(metavar="[FILE]", help="Points or geodata. Default, or -: standard input."),
     ] = None,
     point: Annotated[
         str | None, Option(metavar="'A B C'", help="One point instead of a file: '2600000 1200000 550'.")
@@ -40,12 +46,20 @@ def transform(
     output: Annotated[
         Path | None,
         Option(
-            "--output", "-o", metavar="FILE", help="CSV, or .xlsx to keep names as text in a spreadsheet."
+            "--output", "-o", metavar="FILE", help="The input's format, by its suffix; else CSV, or .xlsx."
         ),
     ] = None,
     columns: Annotated[
-        str, Option(metavar="E=NAME,...", help="Which column is which; by number if there is no header.")
+        str,
+        Option(
+            metavar="E=NAME,...",
+            help="Which column is which; by number if there is no header. In geodata, H=NAME names "
+            "attributes that hold heights.",
+        ),
     ] = "",
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="Of a workbook with several that hold points.")
+    ] = None,
     encoding: Annotated[
         str | None, Option(metavar="NAME", help="Needed only beyond Unicode and Windows-1252.")
     ] = None,
@@ -63,15 +77,19 @@ def transform(
 ) -> None:
     """Transform points to another frame, height system or epoch, and print CSV.
 
+    Points are read from CSV and other text, workbooks, LTOP, Leica GSI, RTKLIB's .pos and NMEA logs. With -o,
+    these and GeoPackage, Shapefile, GeoJSON, DXF, LAS, LAZ, GeoTIFF and INTERLIS are written back with only
+    their coordinates changed.
+
     A SYSTEM is a frame (columns lat,lon,h), a frame with -XYZ (X,Y,Z), or a plane and a height system
     (E,N,H). Between LV03 and LV95 the height may be left out. A bad row is reported and left without
     coordinates, and the exit status is then 1.
     """
     from transform import Catalog, Transformer, TransformError
+    from transform.files import formats
     from transform.files.points.batch import Job
     from transform.files.points.columns import parse_columns
-    from transform.files.points.reading import PointFile
-    from transform.grids.disk import replacing
+    from transform.files.points.formats.reader import Reading
     from transform.heights.surfaces import Grids
 
     if grids not in get_args(Grids):
@@ -86,43 +104,108 @@ def transform(
         _epoch("--to-epoch", to_epoch),
     )
     with _input(file, point) as (stream, name):
-        points = PointFile(stream, name, job, parse_columns(columns), encoding)
-        destination = replacing(output) if output else nullcontext(sys.stdout.buffer)
-        with destination as sink, _progress(stream, hidden=sink.isatty() or explain) as show:
-            workbook = output is not None and output.suffix.lower() == ".xlsx"
-            rows, failed = _convert(points, sink, workbook, show, EXPLAINED_POINTS if explain else 0)
-    if failed:
-        raise TransformError(f"{name}: {failed} of {rows} rows could not be transformed")
+        found, stream = formats.find_format(stream, name)
+        reading = Reading(stream, name, job, parse_columns(columns), encoding)
+        if found.geodata:
+            _transform_geodata(found, reading, output)
+        else:
+            _transform_points(found, reading, sheet, output, EXPLAINED_POINTS if explain else 0)
 
 
-def _convert(
-    points: "PointFile", sink: BinaryIO, workbook: bool, show: Callable[[int], None], explained: int
-) -> tuple[int, int]:
-    """Returns the number of rows, and of those that failed."""
-    from transform.files.points.output import PointOutput
-    from transform.files.tables.writing import csv_writer, workbook_writer
+def _transform_geodata(found: "Format", reading: "Reading", output: Path | None) -> None:
+    from transform import TransformError
+    from transform.files import formats
+    from transform.files.geodata.mover import Mover
+    from transform.files.geodata.rewriting import rewrite
 
-    output = PointOutput(points)
-    for note in points.notes():
-        _tell(note)
-    rows = failed = 0
-    models: dict[Model, None] = {}
-    with workbook_writer(sink, output.decimals) if workbook else csv_writer(sink) as write:
-        for table, coordinates, results in points:
-            if not rows:  # Only now, so that a file without rows leaves no output.
-                write([output.header])
-            write(output.rows(table, results))
-            for row in range(min(explained - rows, len(table))):
+    name, suffixes = reading.name, found.suffixes + (".zip",) * (found == formats.SHAPEFILE)
+    if output is None or output.suffix.lower() not in {*suffixes, Path(name).suffix.lower()} - {".csv"}:
+        raise TransformError(
+            f"{name}: {found.name} is written back as {found.name}; give -o NAME{' or '.join(suffixes)}"
+        )
+    with tempfile.TemporaryDirectory() as folder, _progress("points") as show:
+        source = Path(name)
+        if name == _STANDARD_INPUT or not source.is_file():
+            with (source := Path(folder) / "input").open("wb") as copy:
+                shutil.copyfileobj(reading.stream, copy)
+        mover = Mover(reading.job, name, reading.columns, show)
+        rewrite(found, source, output, mover)
+    _report(mover.notes, mover.job.possible_models(dated=False), mover.warnings)
+
+
+def _transform_points(
+    found: "Format", reading: "Reading", sheet: str | None, output: Path | None, explained: int
+) -> None:
+    from transform import TransformError
+    from transform.files.points.account import Account
+    from transform.files.points.opening import open_points, write_back
+    from transform.grids.disk import replacing
+
+    points = open_points(found, reading, sheet)
+    account, remarks, share = Account(points), list[str](), _share_of(reading.stream)
+    form = _output_form(found, points, output, remarks)
+    destination = replacing(output) if output else nullcontext(sys.stdout.buffer)
+    with destination as sink, _progress("rows", hidden=sink.isatty() or bool(explained)) as show:
+
+        def watch(table: "Table", coordinates: "Floats", results: "Results") -> None:
+            for row in range(min(explained - account.rows, len(table))):
                 if row not in results.problems:
                     _explain(points.job, table.lines[row], coordinates[:, row], results, row)
             if problems := results.problems.items():
                 _tell("\n".join(f"{table.path}: line {table.lines[row]}: {why}" for row, why in problems))
-            models |= dict.fromkeys(results.used_models())
-            rows, failed = rows + len(table), failed + len(results.problems)
-            show(rows)
-    for model in models:
-        _tell(f"{'Model' if model.kinematic else 'Heights'}: {model.description}")
-    return rows, failed
+            account.add(table, results)
+            show(account.rows, share())
+
+        if form == "same":
+            write_back(points, sink, watch)
+        else:
+            _write_table(points, sink, form == "workbook", watch)
+    _report(account.notes() + remarks, account.models, account.warnings())
+    if account.failed:
+        raise TransformError(
+            f"{reading.name}: {account.failed} of {account.rows} rows could not be transformed"
+        )
+
+
+def _output_form(found: "Format", points: "PointFile", output: Path | None, remarks: list[str]) -> str:
+    """One of same, workbook and csv."""
+    from transform import TransformError
+    from transform.files import formats
+
+    name, suffix = points.reader.name, output.suffix.lower() if output else ".csv"
+    if found != formats.TABLE and suffix != ".csv":
+        is_same = suffix in found.suffixes or (suffix == Path(name).suffix.lower() and suffix != ".xlsx")
+        if is_same and suffix == ".xlsx" and (obstacle := points.reader.obstacle()):
+            remarks.append(f"The output is a new workbook with the points alone, since {obstacle}.")
+        elif is_same:
+            return "same"
+    for other in (*formats.GEODATA, formats.XLS, formats.ODS):
+        if suffix in other.suffixes and suffix not in (".json", ".xml", ".xls"):
+            raise TransformError(f"{name}: {found.name} is not turned into {other.name}; write .csv or .xlsx")
+    if any(suffix in other.suffixes for other in formats.ALL) and suffix not in (".csv", ".xlsx"):
+        remarks.append(f"The output is CSV, whatever its name says: the input is not a {suffix} file.")
+    return "workbook" if suffix == ".xlsx" else "csv"
+
+
+def _write_table(
+    points: "PointFile", sink: BinaryIO, workbook: bool, watch: Callable[["Table", "Floats", "Results"], None]
+) -> None:
+    from transform.files.points.output import PointOutput
+    from transform.files.tables.writing import csv_writer, workbook_writer
+
+    output = PointOutput(points)
+    with workbook_writer(sink, output.decimals) if workbook else csv_writer(sink) as write:
+        for piece, (table, coordinates, results) in enumerate(points):
+            if not piece:  # Only now, so that a file without rows leaves no output.
+                write([output.header])
+            write(output.rows(table, results))
+            watch(table, coordinates, results)
+
+
+def _report(notes: list[str], models: Iterable["Model"], warnings: list[str]) -> None:
+    described = [f"{model.role}: {model.description}" for model in models]
+    for line in (*notes, *described, *(f"Warning: {text}" for text in warnings)):
+        _tell(line)
 
 
 def _explain(job: "Job", line: int, point: "Floats", results: "Results", row: int) -> None:
@@ -158,7 +241,7 @@ def _input(file: Path | None, point: str | None) -> Iterator[tuple[io.BufferedRe
     elif file is None and sys.stdin.isatty():
         raise TransformError("there are no points; give a file, --point 'A B C', or - to type them")
     elif file is None or str(file) == "-":
-        yield cast(io.BufferedReader, sys.stdin.buffer), "standard input"
+        yield cast(io.BufferedReader, sys.stdin.buffer), _STANDARD_INPUT
     else:
         try:
             stream = file.open("rb")
@@ -168,28 +251,34 @@ def _input(file: Path | None, point: str | None) -> Iterator[tuple[io.BufferedRe
             yield stream, str(file)
 
 
+def _share_of(stream: io.BufferedReader) -> Callable[[], float | None]:
+    """How much of the stream is read, if that can be known."""
+    if not stream.seekable():
+        return lambda: None
+    here, size = stream.tell(), stream.seek(0, io.SEEK_END)
+    stream.seek(here)
+    return lambda: stream.tell() / max(size, 1)
+
+
 @contextmanager
-def _progress(stream: io.BufferedReader, hidden: bool) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal, and a line for each million rows in a log."""
+def _progress(things: str, hidden: bool = False) -> Iterator[Callable[[int, float | None], None]]:
+    """A bar on a terminal, and a line for each million in a log."""
     if hidden or not sys.stderr.isatty():
         told = 0
 
-        def tell(rows: int) -> None:
+        def tell(count: int, _: float | None) -> None:
             nonlocal told
-            if rows >= told + _ROWS_A_MESSAGE:
-                told += _ROWS_A_MESSAGE
-                _tell(f"{told // _ROWS_A_MESSAGE} million rows")
+            if count // _ROWS_A_MESSAGE > told:
+                told = count // _ROWS_A_MESSAGE
+                _tell(f"{told} million {things}")
 
         yield tell
         return
     from rich.console import Console
     from rich.progress import Progress
 
-    size = None
-    if stream.seekable():
-        here = stream.tell()
-        size = stream.seek(0, io.SEEK_END)
-        stream.seek(here)
     with Progress(console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("0 rows", total=size)
-        yield lambda rows: bar.update(task, description=f"{rows:,} rows", completed=size and stream.tell())
+        task = bar.add_task(f"0 {things}", total=None)
+        yield lambda count, share: bar.update(
+            task, description=f"{count:,} {things}", total=None if share is None else 1, completed=share
+        )

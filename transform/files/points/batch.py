@@ -1,6 +1,6 @@
 """Transforming many points so that a bad one spoils only itself. Files and the web service share this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,13 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transform.basis import Basis
-from transform.epochs import Epoch
+from transform.epochs import FIRST_YEAR, Epoch
 from transform.errors import OutsideAreaError, TransformError
 from transform.files.tables.table import Problems
 from transform.geodesy.coordinates import Floats
 from transform.heights.surfaces import HeightSystem
 from transform.kinematics.velocities import KinematicModel
+from transform.systems import System, split_name
 from transform.transformer import Transformer
+
+# Between these the height has no part in the position.
+_FLAT = {"LV03", "LV95"}
+
+
+def base_name(system: System) -> str:
+    """Its frame or plane, without the height system."""
+    return split_name(system.name)[0]
 
 
 class Model(NamedTuple):
@@ -26,6 +35,8 @@ class Model(NamedTuple):
     provisional: bool
     description: str
     kinematic: bool
+    role: str
+    """The word before its description: Model if it is kinematic, Heights or Positions."""
 
     def __str__(self) -> str:
         parts = (self.name, self.version, f"sha256:{self.sha256[:8]}", "provisional" * self.provisional)
@@ -39,7 +50,8 @@ def model_text(models: tuple[Model, ...]) -> str:
 
 def describe(model: KinematicModel | HeightSystem | Basis) -> Model:
     kinematic = isinstance(model, KinematicModel)
-    return Model(model.name, model.version, model.sha256, model.provisional, model.label, kinematic)
+    role = "Model" if kinematic else "Heights" if isinstance(model, HeightSystem) else "Positions"
+    return Model(model.name, model.version, model.sha256, model.provisional, model.label, kinematic, role)
 
 
 @dataclass
@@ -54,6 +66,8 @@ class Results:
     """Also NaN where the model states none."""
     models: list[tuple[Model, ...]]
     problems: Problems
+    warnings: dict[str, list[int]] = field(default_factory=dict)
+    """Each with the rows that it concerns."""
 
     def used_models(self) -> list[Model]:
         return list({model: None for models in dict.fromkeys(self.models) for model in models})
@@ -65,6 +79,29 @@ class Job:
     from_epoch: float | None = None
     """For the points that have no epoch of their own."""
     to_epoch: float | None = None
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether positions come out the same at any height."""
+        return {base_name(self.transformer.source), base_name(self.transformer.target)} <= _FLAT
+
+    @property
+    def keeps_heights(self) -> bool:
+        """Whether heights pass through, whatever they are above."""
+        return self.is_flat and not (self.transformer.source.heights or self.transformer.target.heights)
+
+    def height_notes(self, doubts_source: bool = False) -> list[str]:
+        """An ellipsoidal height is easily taken for a national one, above all under the name H."""
+        source, target = self.transformer.source, self.transformer.target
+        doubtful = [source] * doubts_source + [one for one in (source, target) if one.kind == "plane"]
+        return [
+            f"Heights in {name} are ellipsoidal; for heights above sea level name {name}+LN02 or the like."
+            for name in dict.fromkeys(one.name for one in doubtful if not (one.heights or self.keeps_heights))
+        ]
+
+    def possible_models(self, dated: bool) -> tuple[Model, ...]:
+        """Rows with their own epochs may need the model, whatever the first of them need."""
+        return self.models(np.array([FIRST_YEAR, FIRST_YEAR + 1.0]) if dated else self.from_epoch)
 
     def models(self, from_epoch: Epoch | None) -> tuple[Model, ...]:
         return tuple(map(describe, self.transformer.models(from_epoch, self.to_epoch)))
@@ -96,6 +133,7 @@ class Job:
             try:
                 moved = self.transformer.transform(a, b, c, start, self.to_epoch)
                 models = self.models(start)
+                warnings = self.transformer.warnings(a, b, c, start, self.to_epoch)
                 sigma_m: Floats | float | None = 0.0
                 if any(model.kinematic for model in models):
                     sigma_m = self.transformer.uncertainty_m(a, b, c, start, self.to_epoch)
@@ -109,6 +147,8 @@ class Job:
             results.coordinates[:, rows] = moved
             results.from_epochs[rows], results.epochs[rows] = self.transformer.epochs(start, self.to_epoch)
             results.uncertainty_m[rows] = np.nan if sigma_m is None else sigma_m
+            for text, concerned in warnings.items():
+                results.warnings.setdefault(text, []).extend(rows[concerned].tolist())
             for row in rows.tolist():
                 results.models[row] = models
             return

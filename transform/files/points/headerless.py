@@ -1,7 +1,7 @@
 """Finding the coordinates in rows that have no header."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from statistics import median
 
 from transform.epochs import parse_epoch
@@ -12,6 +12,7 @@ from transform.systems import System
 Column = Sequence[str]
 # Every plane's east and north are above this, and every height is below.
 _PLANE_SIZE_M = 10_000
+_SWISS_GROUND_M = (190, 4700)
 
 
 def find_coordinates(columns: Sequence[Column], source: System) -> range | None:
@@ -24,6 +25,27 @@ def find_coordinates(columns: Sequence[Column], source: System) -> range | None:
     if len(starts) > 1:
         starts = [start for start in starts if _fits(columns[start : start + 3], source)]
     return range(starts[0], starts[0] + 3) if len(starts) == 1 else None
+
+
+def height_rival(
+    columns: Sequence[Column], place: int, taken: Collection[int], source: System
+) -> tuple[int, bool] | None:
+    """A later column that could be the height instead, and whether it looks more like one in some way."""
+    low, high = _SWISS_GROUND_M if source.kind == "plane" else (5, _PLANE_SIZE_M)
+
+    def looks(column: Column) -> tuple[bool, bool]:
+        return low <= median(map(_size, column)) <= high, any(re.search(r"[.,]\d", one) for one in column)
+
+    on_ground, has_decimals = looks(columns[place])
+    rivals = []
+    for later in range(place + 1, len(columns)):
+        if later not in taken and mostly(columns[later], _is_coordinate):
+            fits, decimals = looks(columns[later])
+            if fits and (decimals >= has_decimals or not on_ground):
+                rivals.append((later, decimals > has_decimals or not on_ground))
+            elif decimals and not has_decimals and not on_ground:
+                rivals.append((later, True))
+    return max(rivals, key=lambda rival: rival[1], default=None)
 
 
 def mostly(column: Column, test: Callable[[str], bool]) -> bool:

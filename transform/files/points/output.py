@@ -1,10 +1,11 @@
 """Transformed points as rows of text, with the other columns of their file."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
-from transform.epochs import FIRST_YEAR, format_epoch
+from transform.epochs import format_epoch
 from transform.files.points.batch import Results, model_text
 from transform.files.points.reading import PointFile
 from transform.files.tables.cells import name_key
@@ -25,9 +26,7 @@ class PointOutput:
     def __init__(self, points: PointFile, causes: bool = False) -> None:
         job, layout = points.job, points.layout
         self._target = job.transformer.target
-        # Rows with their own epochs may need the model, whatever the first of them need.
-        start = np.array([FIRST_YEAR, FIRST_YEAR + 1.0]) if points.dated else job.from_epoch
-        models = job.models(start)
+        models = job.possible_models(points.dated)
         needed = {
             "epoch": True,
             "notation": bool(self._target.heights and self._target.heights.model),
@@ -67,7 +66,9 @@ class PointOutput:
         if name == "epoch":
             return [_cached_epoch(epoch) if epoch else "" for epoch in epochs]
         heights = zip(results.coordinates[2].tolist(), epochs, strict=True)
-        return [self._target.notation(height_m, epoch) if epoch else "" for height_m, epoch in heights]
+        return [
+            "" if math.isnan(height) else self._target.notation(height, epoch) for height, epoch in heights
+        ]
 
 
 def _kept_names(layout: Layout, kept: list[int], reserved: list[str]) -> list[str]:

@@ -4,28 +4,28 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from transform.epochs import format_epoch, parse_epoch
+from transform.epochs import format_epoch
 from transform.errors import TransformError
 from transform.files.points.batch import Job, Results
-from transform.files.points.columns import PointColumns
+from transform.files.points.dates import cell_epoch, date_warnings
+from transform.files.points.formats.csv_table import CsvReader
+from transform.files.points.formats.reader import PointReader, Reading
 from transform.files.points.headerless import looks_like_epoch
-from transform.files.points.stated_system import check_stated_system, other_heights
+from transform.files.points.movement import Movement
+from transform.files.points.stated_system import is_ellipsoidal, other_heights
 from transform.files.tables.cells import parse_angle, parse_number, quoted, split_unit
-from transform.files.tables.table import Problems, Table, TableReader
+from transform.files.tables.table import Problems, Table
 from transform.geodesy.coordinates import Floats
 from transform.notation import parse_height
 
 _PIECE_ROWS = 8192
 _SAME_EPOCH_YEARS = 0.001
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
-# Between these the height passes through, and has no part in the position.
-_FLAT = {"LV03", "LV95"}
-_cached_epoch = lru_cache(maxsize=4096)(parse_epoch)
 
 
 class PointFile:
@@ -38,15 +38,15 @@ class PointFile:
         job: Job,
         columns: Mapping[str, str] | None = None,
         encoding: str | None = None,
+        reader: Callable[[Reading], PointReader] = CsvReader,
     ) -> None:
-        self.job = job
+        self.reader = reader(Reading(stream, name, job, columns or {}, encoding))
+        self.job = job = self.reader.job
+        self.layout = self.reader.layout
+        self.movement = Movement(job)
         self._source = job.transformer.source
-        wanted = PointColumns(self._source, columns or {})
-        self._reader = TableReader(stream, Path(name), wanted.names, wanted.optional, encoding, wanted.place)
-        self.layout = self._reader.layout
-        self._needs_height = not {self._source.name, job.transformer.target.name} <= _FLAT
-        wanted.check(self.layout, name, self._needs_height)
-        check_stated_system(self.layout, self._source, name)
+        self._needs_height = not (job.keeps_heights or (job.is_flat and self.reader.heights_optional))
+        self._date_warnings: list[str] | None = None
         self._epoch_role = next((role for role in ("epoch", "date") if role in self.layout.places), None)
         height = self.layout.places.get(self._source.columns[2])
         self.has_heights = height is not None
@@ -59,49 +59,50 @@ class PointFile:
 
     def notes(self) -> list[str]:
         """What the user should know about how the file is read."""
-        notes = []
+        notes = self.reader.notes()
         if titles := self.layout.title_lines:
             lines = f"line {titles[0]}" if len(titles) == 1 else f"lines {titles[0]} to {titles[-1]}"
             notes.append(f"Passed over as a title: {lines}.")
         if self._epoch_role:
-            column = Table(self._reader.path, self.layout).column(self._epoch_role)
+            column = Table(Path(), self.layout).column(self._epoch_role)
             notes.append(f"Each row's epoch is taken from {column}, where that is filled in.")
         elif self.job.from_epoch is None:
             for place, header in enumerate(self.layout.headers):
                 cells = self.layout.sample_of(place)
-                unused = header and place not in self.layout.places.values()
+                unused = (
+                    header and not self.reader.has_own_columns and place not in self.layout.places.values()
+                )
                 if unused and cells and all(map(looks_like_epoch, cells)):
                     notes.append(f'Column {quoted(header)} is not used; if it holds epochs, name it "epoch".')
         return notes + self._height_notes()
 
+    def warnings(self) -> list[str]:
+        """What may make the results wrong. Complete once the file is read."""
+        return [*self.reader.warnings(), *(self._date_warnings or ())]
+
     def __iter__(self) -> Iterator[tuple[Table, Floats, Results]]:
         """Each piece with its coordinates as read, and as transformed."""
-        for table in self._reader.pieces(_PIECE_ROWS):
+        for table in self.reader.pieces(_PIECE_ROWS):
             coordinates, problems = np.full((3, len(table)), np.nan), dict(table.misshapen)
             for axis, role in enumerate(self._source.columns):
                 if table.has(role):
                     coordinates[axis], found = table.parse(role, self._parser(role))
                     problems = found | problems
-            epochs = self._epochs(table, problems)
+            epochs = self._epochs(table, self._epoch_role, problems)
+            dates = epochs.copy() if self._epoch_role == "date" else self._unused_times(table)
             self._read_notation(table, epochs, problems)
             heightless = np.isnan(coordinates[2])
             coordinates[2, heightless] = 0.0
             results = self.job.run(coordinates, epochs, problems)
+            if self._date_warnings is None and not np.isnan(dates + results.epochs).all():
+                self._date_warnings = date_warnings(self.job, table, coordinates, epochs, dates, results)
             results.coordinates[2, heightless] = np.nan
+            self.movement.add(coordinates, results.coordinates)
             yield table, coordinates, results
 
     def _height_notes(self) -> list[str]:
-        """An ellipsoidal height is easily taken for a national one, above all under the name H."""
-        source, target = self._source, self.job.transformer.target
-        if not self._needs_height:
-            return []
-        doubtful = [system for system in (source, target) if system.kind == "plane"]
-        if source.kind == "geodetic" and self.layout.headers[self.layout.places["h"]] not in ("h", ""):
-            doubtful.insert(0, source)
-        return [
-            f"Heights in {name} are ellipsoidal; for heights above sea level name {name}+LN02 or the like."
-            for name in dict.fromkeys(one.name for one in doubtful if not one.heights)
-        ]
+        header = self.layout.headers[self.layout.places["h"]] if "h" in self.layout.places else ""
+        return self.job.height_notes(doubts_source=header not in ("h", "") and not is_ellipsoidal(header))
 
     def _parser(self, role: str) -> Callable[[str, str], float]:
         if role in _HEMISPHERES:
@@ -110,12 +111,15 @@ class PointFile:
             return _metres
         return _height_m if self._needs_height else _height_or_nan_m
 
-    def _epochs(self, table: Table, problems: Problems) -> Floats:
+    def _unused_times(self, table: Table) -> Floats:
+        return self._epochs(table, "time" if table.has("time") and self._date_warnings is None else None, {})
+
+    def _epochs(self, table: Table, role: str | None, problems: Problems) -> Floats:
         epochs = np.full(len(table), math.nan)
-        if role := self._epoch_role:
+        if role:
             for row, cell in enumerate(table.texts(role)):
                 try:
-                    epochs[row] = _cached_epoch(cell) if cell else math.nan
+                    epochs[row] = cell_epoch(cell) if cell else math.nan
                 except TransformError as error:
                     problems.setdefault(row, f"{table.column(role)}: {_tidy(error, cell)}")
         return epochs

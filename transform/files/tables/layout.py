@@ -16,6 +16,15 @@ Placer = Callable[[list[list[str]]], dict[str, int]]
 _UNIT = re.compile(r"[\[(].*[\])]|([mck]?m|ft|°|deg|gon|rad|gpu|a|yr?|years?|-)(/(a|yr?|year|km))?|", re.I)
 
 
+class RivalColumnsError(TableError):
+    """Several columns have a name that fits one role."""
+
+    def __init__(self, where: str, role: str, rivals: list[str]) -> None:
+        self.doubt = f"{where}: {' and '.join(map(quoted, rivals))} could each be the column for {role}"
+        self.role, self.rivals = role, rivals
+        super().__init__(f"{self.doubt}; rename all but one")
+
+
 @dataclass(frozen=True)
 class Layout:
     separator: str
@@ -112,8 +121,7 @@ def _places(where: str, headers: list[str], columns: Columns) -> dict[str, int]:
         # H and h are two heights: among several, only the role's own name, letter for letter, decides.
         exact = [place for place in matches if headers[place] == names[0]]
         if len(matches) > 1 and len(exact) != 1:
-            rivals = " and ".join(quoted(headers[place]) for place in matches)
-            raise TableError(f"{where}: {rivals} could each be the column for {role}; rename all but one")
+            raise RivalColumnsError(where, role, [headers[place] for place in matches])
         if matches:
             place = (exact or matches)[0]
             if place in places.values():

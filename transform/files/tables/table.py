@@ -105,15 +105,18 @@ class TableReader:
         self,
         stream: io.BufferedReader,
         path: Path,
-        columns: Columns,
+        columns: Columns | Callable[[list[str]], Layout],
         optional: Collection[str] = (),
         encoding: str | None = None,
         placer: Placer | None = None,
     ) -> None:
+        """`columns` may instead be a function that finds the layout in the first lines."""
         lines = read_lines(stream, str(path), encoding)
         head = list(islice(lines, HEAD_LINES))
         self.path = path
-        self.layout = find_layout(head, str(path), columns, optional, placer)
+        self.layout = (
+            columns(head) if callable(columns) else find_layout(head, str(path), columns, optional, placer)
+        )
         self._rows = split_rows(chain(head, lines), self.layout.separator, str(path))
 
     def pieces(self, rows: float) -> Iterator[Table]:

@@ -23,6 +23,10 @@ class TableError(TransformError):
     """A table that cannot be read, or not without a guess."""
 
 
+class TooLargeError(TableError):
+    """A file beyond a stated limit."""
+
+
 def read_lines(stream: io.BufferedReader, name: str, encoding: str | None = None) -> Iterator[str]:
     """Lines with "\\n" at their end. Without a mark or `encoding`, what is not UTF-8 is Windows-1252."""
     start = stream.peek(4)[:4]
@@ -51,6 +55,33 @@ def read_lines(stream: io.BufferedReader, name: str, encoding: str | None = None
     finally:
         if not stream.closed:
             text.detach()
+
+
+def exact_encoding(start: bytes) -> str:
+    """One in which the text goes back to the same bytes, mark and all, given "surrogateescape"."""
+    for mark, order in ((codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be")):
+        if start.startswith(mark):
+            return order
+    if len(start) >= 4 and start[:4].count(0) == 2 and start[0:4:2].count(0) != 1:
+        return "utf-16-le" if start[0] else "utf-16-be"
+    return "utf-8"
+
+
+def decode_exactly(content: bytes, name: str) -> tuple[str, str]:
+    """The text of a whole file, and the encoding that gives its bytes back."""
+    try:
+        return content.decode(encoding := exact_encoding(content)), encoding
+    except UnicodeError:
+        if encoding != "utf-8":
+            raise TableError(f"{name}: its UTF-16 text is damaged; save it again") from None
+        return content.decode("latin-1"), "latin-1"
+
+
+def readable(text: str) -> str:
+    """Text that was decoded with "surrogateescape", with the bytes that are not UTF-8 as Windows-1252."""
+    return _NOT_UTF8.sub(
+        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    )
 
 
 def _marked_encoding(start: bytes) -> str | None:

@@ -1,0 +1,1 @@
+"""INTERLIS transfers. They are read without their models."""
