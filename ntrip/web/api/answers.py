@@ -10,8 +10,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from ntrip.web.api import limits
+from ntrip.web.api.batch_names import UNKNOWN, check_batch
 from ntrip.web.api.jobs import Refused, check_epochs, check_name, make_job, refusal
-from ntrip.web.api.messages import JSON, WORKBOOK, Outcome, Task
+from ntrip.web.api.messages import JSON, Outcome, Task
 from ntrip.web.api.openapi import description
 from ntrip.web.api.schema import (
     Batch,
@@ -63,7 +64,13 @@ def _offer(catalog: Catalog) -> Mapping[str, Any]:
         "systems": [],
         "heights": catalog.height_names(),
         "models": catalog.model_names(),
-        "limits": {"body_bytes": limits.BODY_BYTES, "points": limits.POINTS, "columns": limits.COLUMNS},
+        "limits": {
+            "body_bytes": limits.BODY_BYTES,
+            "points": limits.POINTS,
+            "columns": limits.COLUMNS,
+            "geodata_points": limits.GEODATA_POINTS,
+            "unpacked_bytes": limits.UNPACKED_BYTES,
+        },
     }
     for name in system_names(catalog):
         try:
@@ -102,12 +109,13 @@ def _one(job: Job, point: dict[str, float]) -> dict[str, Any]:
         fields = [height] if cause.startswith("the height") else position
         fields = list(point) if job.transformer.source.kind == "geocentric" else fields
         raise Refused([{"field": field, "message": cause} for field in fields], 422)
-    return {**_results(job, results)[0], **basis(results.used_models())}
+    return {**_results(job, results)[0], **basis(results.used_models(), results.warnings)}
 
 
 def _batch(query: Query, body: bytes, catalog: Catalog) -> dict[str, Any]:
     if query:
         raise refusal(query[0][0], "with a JSON body, give this in the body")
+    check_batch(body)
     try:
         batch = Batch.model_validate_json(body.removeprefix(b"\xef\xbb\xbf"), strict=True)
     except ValidationError as error:
@@ -129,7 +137,7 @@ def _batch(query: Query, body: bytes, catalog: Catalog) -> dict[str, Any]:
         "to": job.transformer.target.name,
         "failed": len(errors),
         "errors": errors[: limits.LISTED_ERRORS],
-        **basis(results.used_models()),
+        **basis(results.used_models(), _warnings(results)),
         "points": [
             result if point.name is None else {"name": point.name, **result}
             for point, result in zip(batch.points, _results(job, results), strict=True)
@@ -141,13 +149,19 @@ def _file(task: Task, body: bytes, catalog: Catalog) -> tuple[Outcome, bytes]:
     fields: Query = []
     if task.content_type.lower().startswith("multipart/"):
         fields, body = unpack_form(task.content_type, body)
+        if any(name == "filename" for name, _ in task.query):
+            fields = [field for field in fields if field[0] != "filename"]
     query = _from_query(FileQuery, task.query + fields)
     job = make_job(query.source, query.target, query.from_epoch, query, catalog)
-    kind = next((kind for kind in (JSON, WORKBOOK) if kind in task.accept), "text/csv")
-    content, file = transform_file(body, query, job, workbook=kind == WORKBOOK)
-    if kind == JSON:
-        file = json.dumps({**content, "csv": file.decode()}).encode()
-    return Outcome(_status(content), kind), file
+    return transform_file(body, query, job, task.accept)
+
+
+def _warnings(results: Results) -> list[str]:
+    good = len(results.epochs) - len(results.problems)
+    return [
+        text if len(rows) == good else f"{text} ({len(rows)} of {good} points, first points[{min(rows)}])"
+        for text, rows in results.warnings.items()
+    ]
 
 
 def _wrong_coordinate(point: Coordinates, job: Job) -> tuple[str, str] | None:
@@ -196,7 +210,7 @@ def _invalid(error: ValidationError) -> Refused:
         path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in problem["loc"])
         message = {
             "missing": "this is missing; add it",
-            "extra_forbidden": "this is not known; /api/v1/openapi.json lists what is",
+            "extra_forbidden": UNKNOWN,
         }.get(problem["type"], problem["msg"].removeprefix("Value error, ").replace("Input should", "should"))
         status = 413 if problem["type"] == "too_long" else status
         errors.append({"field": path.removeprefix(".") or "body", "message": message})

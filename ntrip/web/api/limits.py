@@ -3,6 +3,9 @@
 BODY_BYTES = 10_000_000
 POINTS = 100_000
 COLUMNS = 200
+GEODATA_POINTS = 5_000_000
+"""Vertices, points of a cloud or cells of a terrain model."""
+UNPACKED_BYTES = 50_000_000
 LISTED_ERRORS = 100
 PREVIEW_ROWS = 200
 BATCHES_AT_ONCE = 8

@@ -9,6 +9,8 @@ from transform.settings.definitions import Definitions
 
 SIZES = struct.Struct("!II")
 JSON = "application/json"
+SAME_FORMAT = "application/octet-stream"
+WARNINGS_HEADER = "Epochcaster-Warnings"
 WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
@@ -27,6 +29,8 @@ class Outcome(NamedTuple):
     content_type: str = JSON
     log: str = ""
     """For the operator alone: it may name files."""
+    warnings: tuple[str, ...] = ()
+    """For an answer that is a file, which has no room for them."""
 
 
 def pack(head: Task | Outcome, body_bytes: int) -> bytes:

@@ -6,12 +6,12 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ntrip.web.api import limits, schema
-from ntrip.web.api.messages import JSON, WORKBOOK
+from ntrip.web.api.messages import JSON, SAME_FORMAT, WARNINGS_HEADER, WORKBOOK
 
 _REFERENCE = "#/components/schemas/{model}"
 _BODIES = (
     *(schema.Batch, schema.Errors, schema.Offer),
-    *(schema.EpochAnswer, schema.PointAnswer, schema.BatchAnswer, schema.FileAnswer),
+    *(schema.EpochAnswer, schema.PointAnswer, schema.BatchAnswer, schema.FileAnswer, schema.GeodataAnswer),
 )
 _TEXT = {"schema": {"type": "string"}}
 
@@ -28,7 +28,9 @@ def description() -> dict[str, Any]:
             "version": "1",
             "description": (
                 "Coordinates and heights in another frame, height system or epoch. A request may hold "
-                f"{limits.BODY_BYTES} bytes, {limits.POINTS} points and {limits.COLUMNS} columns; "
+                f"{limits.BODY_BYTES} bytes, {limits.POINTS} points and {limits.COLUMNS} columns, "
+                f"or geodata of {limits.GEODATA_POINTS} points; "
+                f"an archive may unpack to {limits.UNPACKED_BYTES} bytes; "
                 f"an answer lists the first {limits.LISTED_ERRORS} errors."
             ),
         },
@@ -57,15 +59,17 @@ def _get(name: str, summary: str, answer: str, query: type[schema.Request] | Non
 def _post() -> dict[str, Any]:
     form = schema.FileQuery.model_json_schema()
     form["properties"]["file"] = {"type": "string", "contentMediaType": "text/csv"}
-    answers = {"schema": {"oneOf": [_ref("BatchAnswer"), _ref("FileAnswer")]}}
-    content = {JSON: answers, "text/csv": _TEXT, WORKBOOK: {}}
+    answers = {"schema": {"oneOf": [_ref("BatchAnswer"), _ref("FileAnswer"), _ref("GeodataAnswer")]}}
+    content = {JSON: answers, "text/csv": _TEXT, WORKBOOK: {}, SAME_FORMAT: {}}
+    headers = {WARNINGS_HEADER: {"description": "A JSON list, if the answer is a file and has any."} | _TEXT}
     return {
         "operationId": "batch",
         "summary": "A batch or a file of points in another system",
         "description": (
             "A JSON body holds everything, and the query stays empty. Any other body is a file of points, "
             "and needs from and to in the query or the form. The answer to a file is CSV, or JSON or a "
-            "workbook if the Accept header asks for it."
+            f"workbook if the Accept header asks for it. With {SAME_FORMAT}, and for geodata, it is the file "
+            "itself with other coordinates."
         ),
         "parameters": [parameter | {"required": False} for parameter in _parameters(schema.FileQuery)],
         "requestBody": {
@@ -73,11 +77,12 @@ def _post() -> dict[str, Any]:
             "content": {
                 **_json("Batch"),
                 "text/csv": _TEXT,
+                SAME_FORMAT: {},
                 "multipart/form-data": {"schema": form | {"required": ["file"]}},
             },
         },
         "responses": {
-            "200": {"description": "Every point is transformed", "content": content},
+            "200": {"description": "Every point is transformed", "content": content, "headers": headers},
             "422": {
                 "description": "Some points failed, each with its cause; the rest hold",
                 "content": content,

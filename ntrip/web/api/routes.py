@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import json
 import logging
 from collections.abc import Callable
 from functools import partial
@@ -10,7 +11,7 @@ from pathlib import Path
 from aiohttp import web
 
 from ntrip.web.api import limits
-from ntrip.web.api.messages import JSON, WORKBOOK, Outcome, Task, error_body
+from ntrip.web.api.messages import JSON, WARNINGS_HEADER, Outcome, Task, error_body
 from ntrip.web.api.worker_queue import PIECE_BYTES, WorkerQueue
 from transform.settings.definitions import Definitions
 
@@ -113,7 +114,10 @@ async def _read(request: web.Request) -> list[bytes] | web.Response:
 async def _send(request: web.Request, outcome: Outcome, pieces: list[bytes]) -> web.StreamResponse:
     response = web.StreamResponse(status=outcome.status, headers=_HEADERS)
     response.content_type = outcome.content_type
-    response.charset = None if outcome.content_type == WORKBOOK else "utf-8"
+    if outcome.content_type in (JSON, "text/csv"):
+        response.charset = "utf-8"
+    if outcome.warnings:
+        response.headers[WARNINGS_HEADER] = json.dumps(outcome.warnings)
     response.content_length = sum(map(len, pieces))
     try:
         with contextlib.suppress(ConnectionError):

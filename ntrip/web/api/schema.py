@@ -72,11 +72,19 @@ class Point(Coordinates):
 
 
 class Batch(Route):
-    points: list[Point] = Field(min_length=1, max_length=limits.POINTS)
+    points: list[Point] = Field(min_length=1, max_length=limits.POINTS, fail_fast=True)
 
 
 class FileQuery(Route):
-    columns: str = Field("", description="Which column is which.", examples=["E=Ost,N=Nord,H=Kote"])
+    columns: str = Field(
+        "",
+        description="Which column is which; in geodata, the attributes that hold heights.",
+        examples=["E=Ost,N=Nord,H=Kote"],
+    )
+    sheet: Name | None = Field(None, description="Of a workbook with several that hold points.")
+    filename: Annotated[str, Field(max_length=300)] = Field(
+        "", description="Its suffix helps tell the format."
+    )
     encoding: Encoding | None = Field(None, description="Needed only beyond Unicode and Windows-1252.")
 
 
@@ -91,7 +99,7 @@ class Errors(TypedDict):
 
 
 class Model(TypedDict):
-    """A height system's grids, or a kinematic model."""
+    """A height system's grids, a kinematic model, or what positions rest on."""
 
     name: str
     version: str
@@ -99,6 +107,7 @@ class Model(TypedDict):
     provisional: bool
     description: str
     kinematic: bool
+    role: Annotated[str, Field(examples=["Model", "Heights", "Positions"])]
 
 
 class Dated(TypedDict):
@@ -116,6 +125,7 @@ class Dated(TypedDict):
 class Basis(TypedDict):
     provisional: bool
     models: list[Model]
+    warnings: Annotated[list[str], Field(description="What may make the results wrong. Show these.")]
 
 
 class EpochAnswer(Dated, Basis):
@@ -160,6 +170,19 @@ class FileAnswer(Summary):
     csv: str
     preview: Annotated[list[list[str]], Field(description="The header and the first rows.")]
     notes: list[str]
+    format: str
+    same_format: Annotated[
+        str | None,
+        Field(description="The suffix of the file that application/octet-stream would give, if any."),
+    ]
+
+
+class GeodataAnswer(Summary):
+    vertices: int
+    notes: list[str]
+    format: str
+    file: Annotated[str, Field(description="The file with its new coordinates, in Base64.")]
+    suffix: str
 
 
 class System(TypedDict):

@@ -1,22 +1,36 @@
-"""An uploaded file of points."""
+"""An uploaded file of points or geodata."""
 
+import base64
 import email.parser
 import email.policy
 import io
-from collections.abc import Callable
+import json
+import re
+import tempfile
+from collections.abc import Iterable
 from itertools import islice
+from pathlib import Path
 
 from ntrip.web.api import limits
 from ntrip.web.api.jobs import check_epochs, refusal
-from ntrip.web.api.schema import Basis, Error, FileAnswer, FileQuery
+from ntrip.web.api.messages import JSON, SAME_FORMAT, WORKBOOK, Outcome
+from ntrip.web.api.schema import Basis, Error, FileAnswer, FileQuery, GeodataAnswer
 from transform.errors import TransformError
-from transform.files.points.batch import Job, Model
+from transform.files import formats
+from transform.files.geodata.mover import Mover
+from transform.files.geodata.rewriting import MissingExtraError, rewrite
+from transform.files.points.account import Account
+from transform.files.points.batch import Job, Model, Results
 from transform.files.points.columns import ColumnsError, parse_columns
+from transform.files.points.formats.reader import Reading
+from transform.files.points.opening import open_points, write_back
 from transform.files.points.output import PointOutput
 from transform.files.points.reading import PointFile
-from transform.files.tables.text import TableError, in_memory
-from transform.files.tables.writing import Rows, csv_writer, workbook_writer
+from transform.files.tables.table import Table
+from transform.files.tables.text import TableError, TooLargeError, in_memory
+from transform.files.tables.writing import csv_writer, workbook_writer
 
+_HEADER_WARNINGS = 10
 _NAME = "file"
 
 
@@ -28,24 +42,34 @@ def unpack_form(content_type: str, body: bytes) -> tuple[list[tuple[str, str]], 
     for part in islice(form.walk(), 1, None):
         name, content = part.get_param("name", header="Content-Disposition"), part.get_payload(decode=True)
         fields.append((str(name), content if isinstance(content, bytes) else b""))
+        if name == _NAME and (filename := part.get_filename()):
+            fields.append(("filename", str(filename)[-100:].encode(errors="replace")))
     files = [content for name, content in fields if name == _NAME]
     if form.defects or len(files) != 1:
         raise refusal(_NAME, 'send a complete form with one part named "file"')
     return [(name, text.decode(errors="replace")) for name, text in fields if name != _NAME], files[0]
 
 
-def transform_file(content: bytes, query: FileQuery, job: Job, workbook: bool) -> tuple[FileAnswer, bytes]:
-    """The answer, with its `csv` still empty, and the points as CSV or as a workbook."""
+def transform_file(content: bytes, query: FileQuery, job: Job, accept: str) -> tuple[Outcome, bytes]:
+    # Of the client's name for the file, only a plain suffix is ever used.
+    suffix = "".join(re.findall(r"\.[a-z0-9]{1,8}$", query.filename.lower()))
     try:
-        points = PointFile(in_memory(content), _NAME, job, parse_columns(query.columns), query.encoding)
+        found, stream = formats.find_format(in_memory(content), _NAME + suffix)
+        reading = Reading(stream, _NAME, job, parse_columns(query.columns), query.encoding)
+        if found.geodata:
+            return _geodata(found, reading, content, suffix, as_json=JSON in accept)
+        points = open_points(found, reading, query.sheet, limits.UNPACKED_BYTES)
         if len(points.layout.headers) > limits.COLUMNS:
             raise refusal(_NAME, f"the limit is {limits.COLUMNS} columns; remove some", 413)
-        output, sink = PointOutput(points, causes=True), io.BytesIO()
-        with workbook_writer(sink, output.decimals) if workbook else csv_writer(sink) as write:
-            answer = _convert(points, output, write)
-        return answer, sink.getvalue()
+        kinds = (JSON, WORKBOOK) if found == formats.TABLE else (JSON, WORKBOOK, SAME_FORMAT)
+        kind = next((kind for kind in kinds if kind in accept), "text/csv")
+        return _same_format(points) if kind == SAME_FORMAT else _table(found, points, suffix, kind)
+    except MissingExtraError as error:
+        cause = "this server cannot read this format; its operator can install epochcaster[geodata]"
+        raise refusal(_NAME, cause, 503, str(error)) from None
     except TableError as error:
-        raise refusal(_NAME, str(error).removeprefix(f"{_NAME}: ")) from None
+        message = re.sub(rf"^{_NAME}(\.\w+)?: ", "", str(error), flags=re.MULTILINE)
+        raise refusal(_NAME, message, 413 if isinstance(error, TooLargeError) else 400) from None
     except ColumnsError as error:
         raise refusal("columns", str(error).removeprefix("columns: ")) from None
     except TransformError:
@@ -53,37 +77,95 @@ def transform_file(content: bytes, query: FileQuery, job: Job, workbook: bool) -
         raise
 
 
-def basis(models: list[Model]) -> Basis:
+def basis(models: Iterable[Model], warnings: Iterable[str]) -> Basis:
     return {
         "provisional": any(model.provisional for model in models),
         "models": [model._asdict() for model in models],  # type: ignore[misc]
+        "warnings": list(warnings),
     }
 
 
-def _convert(points: PointFile, output: PointOutput, write: Callable[[Rows], None]) -> FileAnswer:
-    write([output.header])
+def _geodata(
+    found: formats.Format, reading: Reading, content: bytes, suffix: str, as_json: bool
+) -> tuple[Outcome, bytes]:
+    if found == formats.LAS:
+        suffix = ".laz" if content[104:105] >= b"\x80" else ".las"
+    suffix = suffix if suffix in found.suffixes else found.suffixes[0]
+    mover = Mover(
+        reading.job,
+        _NAME,
+        reading.columns,
+        most_points=limits.GEODATA_POINTS,
+        most_bytes=limits.UNPACKED_BYTES,
+    )
+    # Alone in its folder, so that no library finds anything beside it.
+    with tempfile.TemporaryDirectory() as folder:
+        source, output = Path(folder, f"upload{suffix}"), Path(folder, f"result{suffix}")
+        source.write_bytes(content)
+        rewrite(found, source, output, mover)
+        result = output.read_bytes()
+    if not as_json:
+        return _file_outcome(200, SAME_FORMAT, mover.warnings), result
+    answer: GeodataAnswer = {
+        "to": mover.target.name,
+        "vertices": mover.points,
+        "failed": 0,
+        "errors": [],
+        "notes": mover.notes,
+        **basis(mover.job.possible_models(dated=False), mover.warnings),
+        "format": found.name,
+        "suffix": suffix,
+        "file": base64.b64encode(result).decode(),
+    }
+    return Outcome(200), json.dumps(answer).encode()
+
+
+def _same_format(points: PointFile) -> tuple[Outcome, bytes]:
+    account, sink = Account(points), io.BytesIO()
+    write_back(points, sink, lambda table, _, results: _count(account, table, results))
+    return _file_outcome(200, SAME_FORMAT, account.warnings()), sink.getvalue()
+
+
+def _table(found: formats.Format, points: PointFile, suffix: str, kind: str) -> tuple[Outcome, bytes]:
+    account, output, sink = Account(points), PointOutput(points, causes=True), io.BytesIO()
     preview = [output.header]
     errors: list[Error] = []
-    models: dict[Model, None] = {}
-    count = 0
-    for table, _, results in points:
-        if (count := count + len(table)) > limits.POINTS:
-            raise refusal(_NAME, f"the limit is {limits.POINTS} points; split the file", 413)
-        rows = list(output.rows(table, results))
-        write(rows)
-        preview += map(list, rows[: limits.PREVIEW_ROWS + 1 - len(preview)])
-        errors += (
-            {"field": _NAME, "line": table.lines[row], "message": why}
-            for row, why in results.problems.items()
-        )
-        models |= dict.fromkeys(results.used_models())
-    return {
+    with workbook_writer(sink, output.decimals) if kind == WORKBOOK else csv_writer(sink) as write:
+        write(preview)
+        for table, _, results in points:
+            _count(account, table, results)
+            rows = list(output.rows(table, results))
+            write(rows)
+            preview += map(list, rows[: limits.PREVIEW_ROWS + 1 - len(preview)])
+            errors += (
+                {"field": _NAME, "line": table.lines[row], "message": why}
+                for row, why in islice(results.problems.items(), limits.LISTED_ERRORS - len(errors))
+            )
+    status = 422 if errors else 200
+    if kind != JSON:
+        return _file_outcome(status, kind, account.warnings()), sink.getvalue()
+    answer: FileAnswer = {
         "to": points.job.transformer.target.name,
-        "rows": count,
-        "failed": len(errors),
-        "errors": errors[: limits.LISTED_ERRORS],
-        "notes": points.notes(),
-        **basis(list(models)),
+        "rows": account.rows,
+        "failed": account.failed,
+        "errors": errors,
+        "notes": account.notes(),
+        **basis(account.models, account.warnings()),
+        "format": found.name,
+        "same_format": None if errors or points.reader.obstacle() else suffix or found.suffixes[0],
         "preview": preview,
-        "csv": "",
+        "csv": sink.getvalue().decode(),
     }
+    return Outcome(status), json.dumps(answer).encode()
+
+
+def _count(account: Account, table: Table, results: Results) -> None:
+    account.add(table, results)
+    if account.rows > limits.POINTS:
+        raise refusal(_NAME, f"the limit is {limits.POINTS} points; split the file", 413)
+
+
+def _file_outcome(status: int, kind: str, warnings: list[str]) -> Outcome:
+    """Clients refuse long headers."""
+    told = [text[:600] for text in warnings[:_HEADER_WARNINGS]]
+    return Outcome(status, kind, warnings=(*told, *["The answer as JSON has more."] * (told != warnings)))

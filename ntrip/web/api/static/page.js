@@ -8,9 +8,12 @@ const HINTS = {
   geocentric: "Zimmerwald 4331291.111 567554.822 4633127.010",
 };
 const WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
+const SAME_FORMAT = "application/octet-stream";
 const systems = new Map();
 let fileLimit = Infinity;
 let running = new AbortController();
+let epochIsExamples = false;
+let hadFile = false;
 
 // Users' text only ever becomes text, never markup.
 function element(tag, text) {
@@ -29,12 +32,33 @@ function clearAnswer() {
   byId("result").hidden = true;
   byId("table").replaceChildren();
   fillList("problems", []);
+  offerChoices([]);
   for (const field of form.elements) field.removeAttribute("aria-invalid");
 }
 
 function showProblems(errors) {
   fillList("problems", errors.map(({ line, message }) => (line ? `Line ${line}: ${message}` : message)));
   for (const { field, line } of errors) if (!line) form.elements[field]?.setAttribute("aria-invalid", "true");
+}
+
+// A question or a warning names the options that answer it. Here each is a button.
+function offerChoices(messages) {
+  const options = messages.flatMap((text) => [...text.matchAll(/--(columns|sheet) (?:"([^"]+)"|([^\s";]*[^\s";.,]))/g)]);
+  const choices = new Map(options.map(([, field, inQuotes, bare]) => [inQuotes ?? bare, field]));
+  const buttons = [...choices].filter(([value]) => !/NAME|=$/.test(value) || /^(epoch|H)=$/.test(value)).map(([value, field]) => {
+    const button = Object.assign(element("button", `Use ${value}`), { type: "button", className: "quiet" });
+    button.onclick = () => {
+      const input = form.elements[field];
+      const roles = value.split(",").map((pair) => pair.split("=")[0]);
+      const others = input.value.split(",").filter((pair) => pair.trim() && !roles.includes(pair.split("=")[0].trim()));
+      input.value = field === "sheet" ? value : [...others, value].join(",");
+      transform();
+    };
+    return button;
+  });
+  byId("choices").replaceChildren(...buttons);
+  byId("choices").hidden = buttons.length === 0;
+  if (options.length) byId("reading").open = true;
 }
 
 function showTable([header, ...rows]) {
@@ -52,31 +76,44 @@ function showTable([header, ...rows]) {
   }
 }
 
-function showResult(answer, name) {
-  const shown = answer.preview.length - 1;
-  const done = answer.rows - answer.failed;
-  byId("status").textContent =
-    `${done} of ${answer.rows} ${answer.rows === 1 ? "point" : "points"} transformed to ${answer.to}.` +
-    (shown < answer.rows ? ` The first ${shown} are shown; the download has all.` : "");
-  showTable(answer.preview);
-  const models = answer.models.map((model) => `${model.kinematic ? "Model" : "Heights"}: ${model.description}`);
-  fillList("notes", [...models, ...answer.notes]);
-  byId("provisional").hidden = !answer.provisional;
+function showResult(answer, name, post) {
+  const isGeodata = "file" in answer;
+  const stem = `${name.replace(/\.[^.]*$/, "")}_${answer.to}`;
   const link = byId("download");
   URL.revokeObjectURL(link.href);
-  // The byte-order mark makes Excel read accents correctly.
-  link.href = URL.createObjectURL(new Blob(["\ufeff", answer.csv], { type: "text/csv" }));
-  link.download = `${name.replace(/\.[^.]*$/, "")}_${answer.to}.csv`;
-  byId("result").hidden = done === 0;
+  if (isGeodata) {
+    byId("status").textContent = `${answer.format} transformed to ${answer.to}.`;
+    link.href = URL.createObjectURL(new Blob([Uint8Array.from(atob(answer.file), (byte) => byte.charCodeAt(0))]));
+  } else {
+    const shown = answer.preview.length - 1;
+    byId("status").textContent =
+      `${answer.rows - answer.failed} of ${answer.rows} ${answer.rows === 1 ? "point" : "points"} transformed to ${answer.to}.` +
+      (shown < answer.rows ? ` The first ${shown} are shown; the download has all.` : "");
+    showTable(answer.preview);
+    // The byte-order mark makes Excel read accents correctly.
+    link.href = URL.createObjectURL(new Blob(["\ufeff", answer.csv], { type: "text/csv" }));
+  }
+  link.download = stem + (answer.suffix ?? ".csv");
+  link.textContent = `Download ${isGeodata ? answer.format : "CSV"}`;
+  // A spreadsheet that opens CSV makes 7 of the name 007; in a workbook it stays text.
+  byId("workbook").onclick = () => save(post, WORKBOOK, `${stem}.xlsx`);
+  byId("workbook").hidden = byId("preview").hidden = isGeodata;
+  byId("same").onclick = () => save(post, SAME_FORMAT, stem + answer.same_format);
+  byId("same").textContent = `Download your ${answer.format} file with the new coordinates`;
+  byId("same").hidden = !answer.same_format;
+  fillList("notes", [...answer.models.map((model) => `${model.role}: ${model.description}`), ...answer.notes]);
+  fillList("warnings", answer.warnings.map((text) => `Warning: ${text}`));
+  byId("provisional").hidden = !answer.provisional;
+  byId("result").hidden = answer.rows === answer.failed;
 }
 
-// A spreadsheet that opens CSV makes 7 of the name 007; in a workbook it stays text.
-async function saveWorkbook(post) {
-  const link = element("a", "");
-  link.download = byId("download").download.replace(/csv$/, "xlsx");
+async function save(post, type, name) {
+  const link = Object.assign(element("a", ""), { download: name });
   try {
-    const response = await post(WORKBOOK);
-    if (response.headers.get("Content-Type") !== WORKBOOK) return showProblems((await response.json()).errors);
+    const response = await post(type);
+    if (response.headers.get("Content-Type") !== type) return showProblems((await response.json()).errors);
+    const warnings = JSON.parse(response.headers.get("Epochcaster-Warnings") ?? "[]");
+    if (warnings.length) fillList("warnings", warnings.map((text) => `Warning: ${text}`));
     link.href = URL.createObjectURL(await response.blob());
     link.click();
     URL.revokeObjectURL(link.href);
@@ -96,18 +133,19 @@ async function transform() {
     return showProblems([{ message: `The limit is ${fileLimit / 1e6} MB; split the file, or use epochcaster transform.` }]);
   }
   const query = new URLSearchParams([...new FormData(form)].filter(([, value]) => value.trim()));
+  if (file) query.set("filename", file.name.slice(-100));
   const { signal } = (running = new AbortController());
   byId("status").textContent = "Working…";
   const post = (Accept) =>
-    fetch(`api/v1/transform?${query}`, { method: "POST", headers: { "Content-Type": "text/csv", Accept }, body, signal });
-  byId("workbook").onclick = () => saveWorkbook(post);
+    fetch(`api/v1/transform?${query}`, { method: "POST", headers: { "Content-Type": SAME_FORMAT, Accept }, body, signal });
   try {
     const response = await post("application/json");
     const answer = await response.json();
     byId("status").textContent = "";
     showProblems(answer.errors);
     if (answer.failed > answer.errors.length) byId("problems").append(element("li", "The download gives the other causes."));
-    if (answer.preview) showResult(answer, file?.name ?? "points");
+    if (answer.to) showResult(answer, file?.name ?? "points", post);
+    offerChoices([...answer.errors.map((error) => error.message), ...(answer.warnings ?? [])]);
   } catch {
     if (signal.aborted) return;
     byId("status").textContent = "";
@@ -130,7 +168,17 @@ function chooseUsualSystems() {
   describeSystems();
 }
 
+// The example's epoch belongs to the example's points and systems, and would move any others.
+function leaveExample() {
+  if (epochIsExamples) byId("from_epoch").value = "";
+  epochIsExamples = false;
+}
+
 function takeFile() {
+  leaveExample();
+  // These answered questions about the file before.
+  if (hadFile) byId("chosen").value = byId("sheet").value = "";
+  hadFile = true;
   byId("points").value = "";
   if (byId("file").files.length) transform();
 }
@@ -140,7 +188,9 @@ function listen() {
     event.preventDefault();
     transform();
   });
-  form.addEventListener("input", () => {
+  form.addEventListener("input", ({ target }) => {
+    if (target.id === "from_epoch") epochIsExamples = false;
+    if (["from", "to", "points"].includes(target.id)) leaveExample();
     clearAnswer();
     describeSystems();
   });
@@ -150,6 +200,7 @@ function listen() {
     form.reset();
     chooseUsualSystems();
     byId("from_epoch").value = "2020.0";
+    epochIsExamples = true;
     byId("points").value = EXAMPLE;
     transform();
   });
@@ -159,7 +210,7 @@ function listen() {
       event.preventDefault();
       document.body.classList.toggle("dragging", type === "dragover");
       if (type !== "drop") return;
-      if (event.dataTransfer.files.length > 1) return showProblems([{ message: "Drop one file at a time." }]);
+      if (event.dataTransfer.files.length > 1) return showProblems([{ message: "Drop one file at a time; zip the parts of a Shapefile." }]);
       byId("file").files = event.dataTransfer.files;
       takeFile();
     });

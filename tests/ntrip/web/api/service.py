@@ -11,14 +11,18 @@ from urllib.parse import urlencode
 import pytest
 from aiohttp import web
 
-from ntrip.web.api import add_api
+from ntrip.web.api import add_api, worker_queue
 from transform.settings.definitions import Definitions
 
 
 class Reply(NamedTuple):
     status: int
     headers: http.client.HTTPMessage
-    text: str
+    content: bytes
+
+    @property
+    def text(self):
+        return self.content.decode()
 
     @property
     def json(self):
@@ -50,7 +54,7 @@ class Service:
         try:
             connection.request(method, f"/api/v1/{route}?{query}", body, headers or {})
             response = connection.getresponse()
-            return Reply(response.status, response.headers, response.read().decode())
+            return Reply(response.status, response.headers, response.read())
         finally:
             connection.close()
 
@@ -74,8 +78,10 @@ def running_service(data_folder):
     try:
         # Workers take their data folder from the environment as they start.
         with pytest.MonkeyPatch.context() as patch:
+            # Beside busy processes a worker of low priority gets too little time to answer within its limit.
+            patch.setattr(worker_queue, "_NICENESS", 0)
             patch.setenv("EPOCHCASTER_DATA", str(data_folder))
-            service.get("openapi.json")
+            service.get("systems")
             service.post("")
         yield service
     finally:
