@@ -18,6 +18,7 @@ from ntrip.caster.rovers.sessions import Sessions
 from ntrip.caster.rovers.stalls import sweep
 from ntrip.caster.sources import Sources
 from ntrip.caster.status import silence_alarms, source_alarms
+from ntrip.caster.uploads.registry import Uploads
 from ntrip.journal import Journal
 from ntrip.recordings.recorder import Archive
 from ntrip.settings.cautions import cautions
@@ -46,7 +47,9 @@ class Caster:
         self.connections = Connections(settings.limits, self._admission)
         self.listeners = Listeners(self.connections, activated or [])
         self._tasks: list[asyncio.Task[None]] = []
+        self.uploads = Uploads()
         self.alarms = Alarms()
+        self.alarms.add(self.uploads.alarms, level=None)
         self.alarms.add(self._storage_alarms, level=None)
         self.alarms.add(lambda: source_alarms(self.sources.streams.values()), level=None)
         self.alarms.add(lambda: silence_alarms(self.sources.streams.values()), logging.WARNING)
@@ -75,6 +78,7 @@ class Caster:
         await self.listeners.close()
         for task in self._tasks:
             task.cancel()
+        await self.uploads.stop()
         await self.sources.stop()
         self.sessions.queue.finish()
         for rover in list(self.sessions.rovers.values()):
@@ -97,6 +101,7 @@ class Caster:
         self.archive.folders = {section.record / name for name, section in recorded if section.record}
         self.sources.apply(loaded)
         self.mountpoints.apply(loaded, self.sources.streams)
+        self.uploads.apply(loaded, self.mountpoints.current)
         self._expel_unentitled()
         for warning in cautions(settings):
             log.warning("%s", warning)

@@ -72,6 +72,9 @@ def make_config(settings: Settings) -> LoadedConfig:
             contexts[name] = _broker_context(source, f"sources.{name}")
         if driver := _driver(settings, name, source, contexts.get(name)):
             drivers[name] = driver
+    for name, upload in settings.uploads.items():
+        with blame(f"uploads.{name}.ca_file"):
+            contexts[f"uploads/{name}"] = client_context(upload.url, upload.ca_file)
     corrections = {
         name: {source: load_correction(settings, name, source, catalog) for source in mountpoint.source}
         for name, mountpoint in settings.mountpoints.items()

@@ -37,6 +37,11 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
         print(f"mountpoint {name} (from {', '.join(corrections)}; {access}): {correction.summary()}")
         for model in correction.shift.models if correction.shift and correction.settings.transforms else ():
             print(f"    uses {model.label}")
+    for name, upload in settings.uploads.items():
+        print(f"upload {name}: {upload.mountpoint} to {upload.url}, by NTRIP {upload.ntrip_version}")
+        if any(one.needs_gga for one in loaded.corrections[upload.mountpoint].values()):
+            place = f"{upload.at[0]:.4f}, {upload.at[1]:.4f}" if upload.at else "the station"
+            print(f"    holds only for rovers near {place}")
     for warning in cautions(settings):
         print(f"warning: {warning}")
     print(f"{config} is valid")

@@ -29,6 +29,7 @@ _ORDER_S = 3.0
 _UNHEARD_S = 6.0
 _ALARMS = "cluster/"
 _PUBLISHING = "/publishing"  # a duty that no source can be named like
+_UPLOADING = "/uploading/"
 
 
 class Snapshot(dict[str, list[Status]]):
@@ -66,6 +67,7 @@ class Cluster:
         self._backbone: Backbone | None = None
         if self._settings.cluster:
             self._backbone = Backbone(caster.sources, self._peers, self._flash, self._send_packet)
+            caster.uploads.is_ours = lambda name: _UPLOADING + name in self._peers.duties
         self._publications: dict[str, Publication] = {}
         self._orders: dict[str, asyncio.Future[bool]] = {}
         self._agreement = Agreement(caster)
@@ -209,6 +211,7 @@ class Cluster:
             is_heard = self.connected and now_s - self._echoed_s < 3 * BEAT_S
             peers.share_out(self._can(), is_heard, now_s)
             self._backbone.tend()
+            self._caster.uploads.attend()
             if duties != peers.duties or now_s - self._beaten_s >= BEAT_S:
                 self._beat()
             for peer in () if self._is_watching else peers.live.values():
@@ -219,7 +222,10 @@ class Cluster:
 
     def _can(self) -> set[str]:
         assert self._backbone
-        return self._backbone.can() | {_PUBLISHING}
+        return self._backbone.can() | {
+            _PUBLISHING,
+            *(_UPLOADING + name for name in self._caster.uploads.current),
+        }
 
     def _beat(self) -> None:
         if not (self._backbone and self.connected):

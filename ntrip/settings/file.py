@@ -17,6 +17,7 @@ from ntrip.settings.caster import (
 from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.settings.mqtt import MqttSettings
 from ntrip.settings.sources import PulledSettings, SerialSettings, SourceSettings, VrsSettings
+from ntrip.settings.uploads import UploadSettings, check_uploads
 from ntrip.settings.values import Name
 from ntrip.settings.web import WebSettings
 from transform.errors import SettingsError, TransformError
@@ -35,6 +36,7 @@ class Settings(Definitions):
     mqtt: MqttSettings | None = None
     sources: dict[Name, SourceSettings] = Field(default_factory=dict)
     mountpoints: dict[Name, MountpointSettings] = Field(default_factory=dict)
+    uploads: dict[Name, UploadSettings] = Field(default_factory=dict)
 
     @property
     def is_cluster(self) -> bool:
@@ -64,6 +66,13 @@ class Settings(Definitions):
             ):
                 problem = "the sources differ in frame or epoch, so rovers would jump between them"
                 raise BadKey(f"mountpoints.{name}.source", f'{problem}; add "frame" and "epoch"')
+        return self
+
+    @model_validator(mode="after")
+    def _uploads_fit(self) -> Self:
+        check_uploads(self.uploads, self.mountpoints, self.sources)
+        if self.uploads and self.caster.reuse_port and not self.is_cluster:
+            raise BadKey("uploads", "each process on this port would send them; add cluster = true to [mqtt]")
         return self
 
     def _check_pair(self, name: str, mountpoint: MountpointSettings, source_name: str) -> None:

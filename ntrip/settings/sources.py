@@ -42,6 +42,7 @@ def _not_a_number(value: Any) -> Any:
 
 
 Place = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)], float]
+CasterUrl = Annotated[StreamUrl, PlainValidator(_url)]
 Day = Annotated[datetime.date, BeforeValidator(_not_a_number), AfterValidator(_plausible)]
 
 
@@ -94,7 +95,7 @@ class ReplaySettings(PulledSettings):
 
 
 class UpstreamSettings(CommonSourceSettings):
-    url: Annotated[StreamUrl, PlainValidator(_url)]
+    url: CasterUrl
     user: str | None = None
     password: Secret | None = None
     version: Literal[1, 2] = 2

@@ -10,6 +10,7 @@ from aiohttp import web
 from prometheus_client import Histogram, Metric, ProcessCollector, generate_latest
 
 from ntrip.caster.caster import Caster
+from ntrip.caster.uploads.upload import Upload
 from ntrip.cluster.node import Cluster
 from ntrip.sources.stream import Stream
 
@@ -25,6 +26,11 @@ _OF_SOURCES: dict[str, tuple[str, Callable[[Stream], float | None]]] = {
     "source_frames_total": ("RTCM frames with a good CRC", lambda one: one.traffic.frames),
     "source_crc_errors_total": ("RTCM frames with a bad CRC", lambda one: one.traffic.crc_errors),
     "source_skipped_bytes_total": ("Bytes outside any good frame", lambda one: one.traffic.skipped_bytes),
+}
+_OF_UPLOADS: dict[str, tuple[str, Callable[[Upload], float]]] = {
+    "upload_connected": ("1 while the other caster has accepted it", lambda one: one.is_connected),
+    "upload_bytes_total": ("Bytes written to the other caster", lambda one: one.bytes_sent),
+    "upload_failures_total": ("Connections that failed or ended", lambda one: one.failures),
 }
 
 
@@ -91,6 +97,9 @@ class _Metrics:
         yield _single(
             "recording_failing", "1 while recordings cannot be written", bool(caster.archive.problem)
         )
+        uploads = caster.uploads.running()
+        for name, (meaning, value_of) in _OF_UPLOADS.items():
+            yield _labelled(name, meaning, "upload", {key: value_of(one) for key, one in uploads.items()})
         if journal := caster.journal:
             yield _single("journal_failing", "1 while the journal cannot be written", bool(journal.problem))
             yield _single("journal_dropped_rows_total", "Rows that the journal has lost", journal.dropped)

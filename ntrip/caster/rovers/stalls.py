@@ -29,7 +29,7 @@ async def sweep(sessions: Sessions) -> None:
 def _is_stalled(rover: Rover) -> bool:
     """Whether something that was waiting at the last visit is waiting still."""
     sent_before, waiting_before = rover.swept
-    waiting = _unacknowledged(rover.connection.descriptor)
+    waiting = unacknowledged(rover.connection.descriptor)
     if waiting or sys.platform != "linux":
         waiting += rover.connection.transport.get_write_buffer_size()
     rover.swept = rover.bytes_sent, waiting
@@ -42,7 +42,7 @@ if sys.platform == "linux":
 
     _count = array("i", [0])
 
-    def _unacknowledged(descriptor: int) -> int:
+    def unacknowledged(descriptor: int) -> int:
         """The system holds megabytes for a socket before asyncio sees any of it waiting."""
         try:
             ioctl(descriptor, TIOCOUTQ, _count)
@@ -52,5 +52,5 @@ if sys.platform == "linux":
 
 else:
 
-    def _unacknowledged(descriptor: int) -> int:
+    def unacknowledged(descriptor: int) -> int:
         return 0

@@ -32,6 +32,7 @@ def overview(caster: Caster, cluster: Cluster | None) -> dict[str, Any]:
         "alarms": list(dict.fromkeys(alarms)),
         "sources": list(sources.values()),
         "mountpoints": _merged(mountpoints),
+        "uploads": caster.uploads.statuses(),
     }
 
 

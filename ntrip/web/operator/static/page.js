@@ -66,6 +66,8 @@ function render(fields) {
   show($("alarms"), state.alarms.map((alarm) => h("li", { class: "alarm" }, alarm)));
   show($("counts"), views.counts(state));
   show($("sources"), state.sources.map(views.source));
+  show($("uploads"), state.uploads.map(views.upload));
+  $("uploading").hidden = !state.uploads.length;
   show($("mountpoints"), views.mountpoints(state.mountpoints));
   show($("rovers"), views.rovers(state, asked.rover));
   show($("rover"), asked.rover && views.rover(state.rover, state));

@@ -4,6 +4,7 @@ import { h } from "./dom.js";
 import { count, duration, rate, signed, size, year } from "./words.js";
 
 const SOURCE_TONES = { live: "good", "on demand": "", silent: "bad", unfit: "bad", "not connected": "bad" };
+const UPLOAD_TONES = { sending: "good", "nothing to send": "other", "not connected": "bad" };
 const MIDDLE_CELL = [5, 6, 9, 10];
 
 export const toneOf = (fix, waiting) => (waiting ? "bad" : fix === "RTK fixed" ? "good" : "other");
@@ -36,6 +37,13 @@ export function source(one) {
       one.age_s === null ? "no data yet" : `age ${duration(one.age_s)}`),
     one.bytes > 0 && small(size(one.bytes), `${count(one.frames)} frames`, errors),
     h("p", { class: "messages" }, periods.map(([n, s]) => h("span", {}, h("b", {}, n), ` ${rate(s)}`))));
+}
+
+export function upload(one) {
+  return h("li", {},
+    h("div", { class: "bar" }, h("strong", {}, one.name), badge(UPLOAD_TONES[one.state] ?? "", one.state)),
+    one.problem && h("p", { class: "trouble" }, one.problem),
+    small(`${one.mountpoint} to ${one.url}`, one.bytes_sent > 0 && size(one.bytes_sent)));
 }
 
 export function mountpoints(all) {

@@ -1,0 +1,1 @@
+"""Pushing mountpoints to other casters."""
