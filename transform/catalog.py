@@ -211,6 +211,9 @@ class Catalog:
         if settings.model is None or settings.reference_epoch is None:
             return surface
         rate = _read(settings.quasigeoid_rate, name) if settings.quasigeoid_rate else None
+        if rate and (named := named_frame(rate.crs_epsg)):
+            warning = check_motion(rate.name, named, own_frame(named, self.frame), surface.frame, rate.bounds)
+            surface = replace(surface, warning=surface.warning or warning)
         return surfaces.chvrf_frame(name, surface, settings.reference_epoch, rate, self.model(settings.model))
 
     def _stated_frame(self, configured: str | None, grid: Grid) -> Frame | None:

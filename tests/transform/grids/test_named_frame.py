@@ -79,6 +79,16 @@ def test_velocities_whose_geo_keys_contradict_their_frame(tmp_path, epsg, frame)
         Catalog().model(str(with_geo_keys(tmp_path / "v.tif", epsg)))
 
 
+def test_the_rate_of_a_quasigeoid_is_held_to_its_frame_too(tmp_path):
+    surface(tmp_path / "q.tif", 50)
+    velocities(tmp_path / "v.tif", 1)
+    with_geo_keys(tmp_path / "v.tif", 9990)
+    text = '[heights.a]\nquasigeoid = "q.tif"\nquasigeoid_rate = "v.tif"\n'
+    text += 'reference_epoch = 2030\nmodel = "swiss"'
+    with pytest.raises(TransformError, match="in ITRF2020, not in CHTRS95"):
+        configured(tmp_path, text).heights("a")
+
+
 def test_velocities_need_no_frame_but_their_geo_keys(grids, tmp_path):
     assert Catalog().model(str(grids / store.NORDIC_TIF)).frame.name == "ETRF2014"
     velocities(tmp_path / "v.tif", 1)
