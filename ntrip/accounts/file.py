@@ -1,6 +1,6 @@
 """The accounts file, and the rights that it gives."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from fnmatch import fnmatchcase
@@ -125,8 +125,31 @@ class Accounts:
     def get(self, name: str) -> Account | None:
         return self._by_name.get(name)
 
+    def cautions(self, mountpoints: Collection[str]) -> Iterator[str]:
+        """One for each right that matches no mountpoint, which is most often a slip of the pen."""
+        holders: dict[str, list[str]] = {}
+        for name, patterns in self.groups.items():
+            for pattern in patterns:
+                holders.setdefault(pattern, []).append(f"group {name}")
+        for account in self:
+            inherited = [pattern for group in account.groups for pattern in self.groups.get(group, ())]
+            for pattern in account.mountpoints:
+                if pattern not in inherited:
+                    holders.setdefault(pattern, []).append(f"user {account.name}")
+        for pattern, names in holders.items():
+            if problem := unmatched(pattern, mountpoints):
+                yield f"{names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {problem}"
+
     def __iter__(self) -> Iterator[Account]:
         return iter(self._by_name.values())
+
+
+def unmatched(pattern: str, mountpoints: Collection[str]) -> str | None:
+    if pattern == "*" or pattern in mountpoints:
+        return None
+    if set(pattern) & set("*?[") and any(fnmatchcase(name, pattern) for name in mountpoints):
+        return None
+    return f'"{pattern}" matches no mountpoint; check its spelling, and mind that case counts'
 
 
 def check_version(table: Mapping[str, Any], path: Path) -> None:

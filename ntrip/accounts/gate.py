@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from ntrip.accounts.checker import Checker
 from ntrip.accounts.file import Account, Accounts
 from ntrip.accounts.passwords import is_fast, matches, password_bytes
-from ntrip.accounts.throttle import WINDOW_S, Throttle, network_of
+from ntrip.accounts.throttle import WINDOW_S, Attempt, Throttle, network_of
 
 
 class LoginRefused(Exception):
@@ -33,37 +33,43 @@ class Gate:
         self._checks: set[asyncio.Task[bool | None]] = set()
 
     async def login(self, name: str, password: str, address: str) -> Account:
-        account = self.accounts.get(name)
-        network = network_of(address)
-        login = self._digest(name, password, account.password_hash if account else "")
-        # The throttle comes first, or remembered logins would answer guesses at any speed.
-        attempt = self._throttle.admit(self._digest(name), login, network, time.monotonic())
-        if attempt is None:
-            raise LoginRefused(429, f"too many wrong passwords; try again in {WINDOW_S / 60:.0f} minutes")
-
-        right: bool | None = self._is_right_at_once(account, password, login)
-        # While any account has a slow hash, every wrong login takes one, so that time tells no names.
-        if not right and not attempt.wrong and not is_fast(self.accounts.stand_in_hash):
+        while not (account := self.login_at_once(name, password, address)):
+            account, network = self.accounts.get(name), network_of(address)
+            login = self._digest(name, password, account.password_hash if account else "")
             # A rover that gives up waiting finds the work done when it comes back.
             check = asyncio.create_task(self._check(account, password, login, network))
             self._checks.add(check)
             check.add_done_callback(self._checks.discard)
-            right = await asyncio.shield(check)
-            if right is None:
+            if (right := await asyncio.shield(check)) is None:
                 raise LoginRefused(503, "too many logins are waiting; try again shortly")
-            if self.accounts.get(name) != account:
-                return await self.login(name, password, address)
-        if not right or account is None:
+            if not right and self.accounts.get(name) == account:
+                self._admit(name, login, network).wrong = True
+        return account
+
+    def login_at_once(self, name: str, password: str, address: str) -> Account | None:
+        """None if it takes a slow hash, which `login` waits for."""
+        account, network = self.accounts.get(name), network_of(address)
+        login = self._digest(name, password, account.password_hash if account else "")
+        # The throttle comes first, or remembered logins would answer guesses at any speed.
+        attempt = self._admit(name, login, network)
+        if not (self._is_right_at_once(account, password, login) and account):
+            # While any account has a slow hash, every wrong login takes one, so that time tells no names.
+            if not attempt.wrong and not is_fast(self.accounts.stand_in_hash):
+                return None
             attempt.wrong = True
             raise LoginRefused(401, "wrong user name or password")
-
         self._throttle.forget(login, network)
-        if account.expired(datetime.now(UTC)):
+        if account.expires and account.expired(datetime.now(UTC)):
             raise LoginRefused(403, f"the account expired at the end of {account.expires}")
         return account
 
     def close(self) -> None:
         self._checker.close()
+
+    def _admit(self, name: str, login: bytes, network: str) -> Attempt:
+        if not (attempt := self._throttle.admit(self._digest(name), login, network, time.monotonic())):
+            raise LoginRefused(429, f"too many wrong passwords; try again in {WINDOW_S / 60:.0f} minutes")
+        return attempt
 
     def _is_right_at_once(self, account: Account | None, password: str, login: bytes) -> bool:
         password_hash = account.password_hash if account else self.accounts.stand_in_hash

@@ -44,7 +44,8 @@ class Caster:
         self.sources = Sources(self.archive)
         self.mountpoints = Mountpoints(self.sessions.queue)
         self._admission = Admission(self.sources, self.mountpoints, self.sessions, self.gate)
-        self.connections = Connections(settings.limits, self._admission)
+        self.refusals = self.sessions.refusals
+        self.connections = Connections(settings.limits, self._admission, self.refusals)
         self.listeners = Listeners(self.connections, activated or [])
         self._tasks: list[asyncio.Task[None]] = []
         self.uploads = Uploads()
@@ -76,14 +77,16 @@ class Caster:
 
     async def __aexit__(self, *_: object) -> None:
         await self.listeners.close()
-        for task in self._tasks:
+        for task in (*self._tasks, *self.connections.tasks):
             task.cancel()
         await self.uploads.stop()
         await self.sources.stop()
         self.sessions.queue.finish()
         for rover in list(self.sessions.rovers.values()):
             rover.expel("The caster is restarting; connect again in a moment", logging.INFO)
+        self.sessions.pauses.end_all()
         await self._close_connections()
+        self.refusals.write_log(is_last=True)
         self.gate.close()
         await asyncio.to_thread(self.archive.close)
         if self.journal:
@@ -103,10 +106,11 @@ class Caster:
         self.mountpoints.apply(loaded, self.sources.streams)
         self.uploads.apply(loaded, self.mountpoints.current)
         self._expel_unentitled()
-        for warning in cautions(settings):
+        for warning in (*cautions(settings), *loaded.accounts.cautions(settings.mountpoints)):
             log.warning("%s", warning)
 
     async def _tend(self) -> None:
+        self.connections.tend()
         self.sources.drop_silent_bases()
         self.mountpoints.reap()
         for mountpoint in self.mountpoints.all():
@@ -114,6 +118,7 @@ class Caster:
 
     async def _update_alarms(self) -> None:
         self.alarms.update()
+        self.refusals.write_log()
 
     def _storage_alarms(self) -> dict[str, str]:
         found = {

@@ -1,6 +1,6 @@
 """The sourcetable, and the page that a browser gets instead, from the settings and the live streams."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from html import escape
 
 from ntrip.caster.mountpoints.mountpoint import Mountpoint
@@ -11,6 +11,7 @@ from ntrip.rtcm.bursts import FRAME_DESCRIPTIONS
 from ntrip.settings.caster import CasterSettings
 from ntrip.sources.stream import Stream
 
+_AUTHENTICATION = 15
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{name}</title>
@@ -25,32 +26,30 @@ td, th {{ border-bottom: 1px solid #ccc; padding: .4rem; text-align: left; verti
 """
 
 
-def rows(settings: CasterSettings, mountpoints: Sequence[Mountpoint], port: int) -> list[Row]:
-    entries = [_entry(settings, mountpoint) for mountpoint in mountpoints]
+def head_rows(settings: CasterSettings, rows: Iterable[Row], port: int) -> list[Row]:
+    """What stands above these mountpoints' rows."""
     head = []
     if settings.host:
         head.append(
             caster_row(settings.host, port, settings.name, settings.operator, settings.country, settings.url)
         )
     if settings.operator:
-        needs_login = any(entry.needs_login for entry in entries)
+        needs_login = any(row[_AUTHENTICATION] != "N" for row in rows)
         head.append(network_row(settings.name, settings.operator, needs_login, settings.fee, settings.url))
-    return [*head, *(entry.row() for entry in entries)]
+    return head
 
 
-def page(settings: CasterSettings, mountpoints: Sequence[Mountpoint]) -> str:
-    lines = []
-    for mountpoint in mountpoints:
-        entry = _entry(settings, mountpoint)
-        is_live = any(stream.peer for stream in mountpoint.streams.values())
-        data = (
-            "on request" if isinstance(mountpoint, VirtualMountpoint) else "live" if is_live else "none now"
-        )
-        flags = ("yes" if flag else "no" for flag in (entry.needs_login, entry.needs_gga))
-        lines.append(
-            "<tr>"
-            + "".join(f"<td>{escape(cell)}" for cell in (entry.mountpoint, entry.remarks, *flags, data))
-        )
+def describe(settings: CasterSettings, mountpoint: Mountpoint) -> tuple[Row, str]:
+    """Its row of the sourcetable, and its line of the page."""
+    entry = _entry(settings, mountpoint)
+    is_live = any(stream.peer for stream in mountpoint.streams.values())
+    data = "on request" if isinstance(mountpoint, VirtualMountpoint) else "live" if is_live else "none now"
+    flags = ("yes" if flag else "no" for flag in (entry.needs_login, entry.needs_gga))
+    cells = (entry.mountpoint, entry.remarks, *flags, data)
+    return entry.row(), "<tr>" + "".join(f"<td>{escape(cell)}" for cell in cells)
+
+
+def page(settings: CasterSettings, lines: list[str]) -> str:
     return _PAGE.format(name=escape(settings.name), rows="\n".join(lines))
 
 

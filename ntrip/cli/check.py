@@ -42,6 +42,6 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
         if any(one.needs_gga for one in loaded.corrections[upload.mountpoint].values()):
             place = f"{upload.at[0]:.4f}, {upload.at[1]:.4f}" if upload.at else "the station"
             print(f"    holds only for rovers near {place}")
-    for warning in cautions(settings):
+    for warning in (*cautions(settings), *loaded.accounts.cautions(settings.mountpoints)):
         print(f"warning: {warning}")
     print(f"{config} is valid")

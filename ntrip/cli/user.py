@@ -66,6 +66,7 @@ def add(
                 f'{path}: there is a user {name!r} already; change it with "epochcaster user set" or "passwd"'
             )
         draft.put("user", name, {"password_hash": password_hash, **rights})
+    _warn_of_unmatched(config, mountpoint)
     _done(f"Added {name}" + (", with every mountpoint" if everything else ""), generated)
 
 
@@ -84,6 +85,7 @@ def change(
     if not changes:
         raise typer.BadParameter("nothing to change; give an option such as --mountpoint or --expires")
     _change_user(_accounts_path(config), name, changes)
+    _warn_of_unmatched(config, mountpoint)
     _done(f"Changed {name}")
 
 
@@ -140,6 +142,7 @@ def set_group(config: Config, name: str, mountpoint: Mountpoints) -> None:
 
     with editing(_accounts_path(config)) as draft:
         draft.put("group", name, {"mountpoints": [pattern for pattern in mountpoint or () if pattern]})
+    _warn_of_unmatched(config, mountpoint)
     _done(f"Set the group {name}")
 
 
@@ -203,6 +206,17 @@ def _accounts_path(config: Path) -> Path:
     if section is None:
         raise SettingsError(f'{config}: there is no [accounts] table; add one, with path = "accounts.toml"')
     return section.path
+
+
+def _warn_of_unmatched(config: Path, patterns: list[str] | None) -> None:
+    """No error, since the mountpoint may be yet to come, or be another node's."""
+    from ntrip.accounts.file import unmatched
+    from transform.settings.toml_file import read_toml
+
+    mountpoints = read_toml(config).get("mountpoints")
+    for pattern in filter(None, patterns or ()):
+        if problem := unmatched(pattern, mountpoints if isinstance(mountpoints, dict) else ()):
+            print(f"warning: {problem}", file=sys.stderr)
 
 
 def _new_password(generate: bool) -> tuple[str | None, str]:

@@ -61,7 +61,10 @@ def network_row(name: str, operator: str, needs_login: bool, fee: bool, url: str
     return ("NET", name, operator, "B" if needs_login else "N", "Y" if fee else "N", url, url, url, "none")
 
 
-def format_table(rows: Iterable[Row]) -> str:
+def format_row(row: Row) -> str:
     # A quoted semicolon is allowed, but most clients split on it all the same.
-    lines = [";".join(printable(field, 1000).replace(";", ",") for field in row) for row in rows]
+    return ";".join(printable(field, 1000).replace(";", ",") for field in row)
+
+
+def join_rows(lines: Iterable[str]) -> str:
     return "\r\n".join([*lines, "ENDSOURCETABLE", ""])

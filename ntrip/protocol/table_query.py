@@ -61,11 +61,6 @@ class TableQuery:
                 raise
             return RowFilter("", False)
 
-    def select(self, rows: list[Row]) -> list[Row]:
-        distances = list(map(self.row_filter().distance, rows))
-        least = min((one for one in distances if one is not None), default=0)
-        return [row for row, distance in zip(rows, distances, strict=True) if distance == least]
-
 
 class RowFilter:
     """The conditions, read once. Of the rows that have a distance, those with the least are wanted."""

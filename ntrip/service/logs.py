@@ -22,6 +22,7 @@ FLUSH_TIMEOUT_S = 3.0
 
 _GATHER_S = 0.05
 _STANDARD_ERROR = 2
+_NOT_READ = "standard error is not being read"
 _SYSLOG_PRIORITIES = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}
 
 _Entry = tuple[float, str, str, str, str | None]
@@ -50,18 +51,34 @@ def start_logging(format: Literal["plain", "json"], level: str) -> Iterator[None
         handler.finish()
 
 
+def lost_lines() -> int:
+    return sum(handler.unqueued + handler.unwritten for handler in _handlers())
+
+
+def log_alarms() -> dict[str, str]:
+    problem = next((handler.problem for handler in _handlers()), None)
+    return {"log": f"The log cannot be written: {problem}; {lost_lines()} lines are lost"} if problem else {}
+
+
+def _handlers() -> list["_Handler"]:
+    return [handler for handler in logging.getLogger().handlers if isinstance(handler, _Handler)]
+
+
 class _Handler(logging.Handler):
     def __init__(self, format: Literal["plain", "json"]) -> None:
         super().__init__()
         self._line = _json_line if format == "json" else _journald_line if _to_journald() else _plain_line
         self._waiting: queue.SimpleQueue[_Entry | None] = queue.SimpleQueue()
-        self._lost = 0
+        self.unqueued = self.unwritten = 0
+        """Lines lost, each counted by one thread alone."""
+        self.problem: str | None = None
         self._thread = threading.Thread(target=self._run, name="log", daemon=True)
         self._thread.start()
 
     def emit(self, record: logging.LogRecord) -> None:
         if self._waiting.qsize() >= MAX_WAITING_RECORDS:
-            self._lost += 1
+            self.unqueued += 1
+            self.problem = _NOT_READ
             return
         try:
             message = record.getMessage()
@@ -77,23 +94,35 @@ class _Handler(logging.Handler):
         self.close()
 
     def _run(self) -> None:
-        reported = 0
+        reported, cause, torn = 0, _NOT_READ, b""
         while True:
             entries = [self._waiting.get()]
             while len(entries) < 1000 and not self._waiting.empty():
                 entries.append(self._waiting.get())
-            if (lost := self._lost - reported) > 0:
-                reported += lost
-                message = f"{lost} log lines were lost, since standard error was not read"
-                entries.append((time.time(), "warning", __name__, message, None))
-            _write("".join(f"{self._line(entry)}\n" for entry in entries if entry).encode())
+            text = "".join(f"{self._line(entry)}\n" for entry in entries if entry).encode()
+            rest, error = _write(torn + text)
+            if not error and (lost := self.unqueued + self.unwritten - reported):
+                message = f"{lost} log lines were lost: {cause}"
+                if not _write(f"{self._line((time.time(), 'warning', __name__, message, None))}\n".encode())[
+                    1
+                ]:
+                    reported, cause = reported + lost, _NOT_READ
+            if error:
+                cause = error
+                self.unwritten += text[-rest:].count(b"\n")
+            # A line that a full disk has cut must not run into the next.
+            torn = (
+                b"\n" if error and rest != len(text) and (rest > len(text) or text[-rest - 1] != 10) else b""
+            )
+            self.problem = error
             if None in entries:
                 return
             if self._waiting.empty():
                 time.sleep(_GATHER_S)  # each time that this thread wakes, the event loop has to wait for it
 
 
-def _write(text: bytes) -> None:
+def _write(text: bytes) -> tuple[int, str | None]:
+    """Gives how many bytes are left, and why."""
     # Not sys.stderr: a thread stuck inside its lock would hang the interpreter's exit.
     rest = memoryview(text)
     while rest:
@@ -101,8 +130,9 @@ def _write(text: bytes) -> None:
             rest = rest[os.write(_STANDARD_ERROR, rest) :]
         except BlockingIOError:
             select.select([], [_STANDARD_ERROR], [])
-        except OSError:
-            return
+        except OSError as error:
+            return len(rest), error.strerror or "unknown"
+    return 0, None
 
 
 def _to_journald() -> bool:

@@ -15,7 +15,7 @@ from typing import Any, Self, TypeVar
 from ntrip.caster.caster import Caster
 from ntrip.caster.config import LoadedConfig, load_config
 from ntrip.cluster.node import Cluster
-from ntrip.service import systemd
+from ntrip.service import logs, systemd
 from ntrip.settings.file import blame
 from transform.errors import TransformError
 
@@ -34,6 +34,7 @@ class Service:
     ) -> None:
         self.caster = Caster(loaded, activated)
         self.cluster = Cluster(self.caster) if loaded.settings.mqtt else None
+        self.caster.alarms.add(logs.log_alarms, level=None)
         self._path = path
         self._started_with = loaded.settings
         self._parts = AsyncExitStack()
@@ -47,7 +48,9 @@ class Service:
             if self.caster.settings.web:
                 from ntrip.web.server import WebServer  # late, since aiohttp is large
 
-                self.web = await parts.enter_async_context(WebServer(self.caster, self.reload, self.cluster))
+                self.web = await parts.enter_async_context(
+                    WebServer(self.caster, self.reload, self.cluster, logs.lost_lines)
+                )
             self._parts = parts.pop_all()
         return self
 

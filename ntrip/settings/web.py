@@ -3,7 +3,7 @@
 import re
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, IPvAnyNetwork
+from pydantic import AfterValidator, BeforeValidator, IPvAnyNetwork, PositiveInt
 
 from ntrip.settings.values import Address, HostAndPort, as_list
 from transform.settings.toml_file import Section
@@ -19,4 +19,5 @@ class WebSettings(Section):
     listen: HostAndPort = Address("127.0.0.1", 8080)
     hosts: Annotated[tuple[Annotated[str, AfterValidator(_host_name)], ...], BeforeValidator(as_list)] = ()
     proxies: Annotated[tuple[IPvAnyNetwork, ...], BeforeValidator(as_list)] = ()
+    connections: PositiveInt = 512
     swisstopo_tiles: bool = False

@@ -23,6 +23,6 @@ def _not_ready(caster: Caster) -> str | None:
     connections = caster.connections
     if not (caster.listeners.bound() or caster.listeners.bound(tls=True)):
         return "the caster is not listening"
-    if len(connections.open) >= connections.limits.connections:
+    if len(connections.served) >= connections.limits.connections:
         return f"the caster is at its limit of {connections.limits.connections} connections"
     return None

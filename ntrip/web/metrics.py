@@ -34,15 +34,17 @@ _OF_UPLOADS: dict[str, tuple[str, Callable[[Upload], float]]] = {
 }
 
 
-def add_metrics(app: web.Application, caster: Caster, cluster: Cluster | None) -> None:
-    metrics = _Metrics(caster, cluster)
+def add_metrics(
+    app: web.Application, caster: Caster, cluster: Cluster | None, lost_log_lines: Callable[[], int]
+) -> None:
+    metrics = _Metrics(caster, cluster, lost_log_lines)
     app.router.add_get("/metrics", metrics.handle)
     app.cleanup_ctx.append(metrics.measure)
 
 
 class _Metrics:
-    def __init__(self, caster: Caster, cluster: Cluster | None) -> None:
-        self._caster, self._cluster = caster, cluster
+    def __init__(self, caster: Caster, cluster: Cluster | None, lost_log_lines: Callable[[], int]) -> None:
+        self._caster, self._cluster, self._lost_log_lines = caster, cluster, lost_log_lines
         self._version = version("epochcaster")
         self._process = ProcessCollector(registry=None)
         self._delay = _histogram(
@@ -85,11 +87,12 @@ class _Metrics:
             rovers[mountpoint.name] += len(mountpoint.rovers)
             for correction in mountpoint.corrections.values() if mountpoint.settings.msm else ():
                 unconverted[mountpoint.name] += correction.counts.unconverted
-        refusals = {str(status): count for status, count in caster.connections.refusals.items()}
+        refusals = {str(status): count for status, count in caster.refusals.by_status.items()}
         yield _labelled("build_info", "Always 1", "version", {self._version: 1})
         yield _labelled("rovers", "Connected rovers", "mountpoint", rovers)
         yield _labelled("refusals_total", "Refused NTRIP requests", "status", refusals)
         yield _labelled("msm_unconverted_total", "Frames that msm = 4 left out", "mountpoint", unconverted)
+        yield _single("log_dropped_lines_total", "Lines that the log has lost", self._lost_log_lines())
         yield _single("sessions_total", "Rovers admitted", caster.sessions.begun)
         yield _single("sent_bytes_total", "Bytes written to rovers", caster.sessions.bytes_sent)
         yield _single("connections", "Open NTRIP connections", len(caster.connections.open))

@@ -2,13 +2,15 @@
 
 import asyncio
 import logging
+import math
 import socket
 import struct
-from collections import Counter
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any, Protocol, cast
 
+from ntrip.caster.listening.limits import ConnectionLimits
+from ntrip.caster.listening.refusals import Refusals
 from ntrip.protocol import reply
 from ntrip.protocol.request import BadRequest, Request, parse_request
 from ntrip.settings.caster import LimitSettings
@@ -16,10 +18,12 @@ from ntrip.settings.values import NAME
 
 log = logging.getLogger(__name__)
 
-SPARE_CONNECTIONS = 64
-"""Above the limit, for bases and for telling rovers that there is no room."""
+CLOSED = "the connection was closed"
+QUIET_S = 1.5
+"""After this much silence behind a whole line, a request counts as complete without its blank line."""
 
 _LINGER_S = 2.0
+_GRACE_S, _HANDSHAKE_GRACE_S, _UNSENT_GRACE_S = 0.05, 0.25, 1.0  # before another may take its place
 _MAX_EARLY_BYTES = 65_536
 _MAX_UNSENT_BYTES = 4_000_000
 
@@ -30,88 +34,74 @@ class Peer(Protocol):
     def close(self, reason: str) -> None: ...
 
 
-class Connections:
-    """All open connections, and their limits."""
+class Admission(Protocol):
+    def answer(self, connection: "Connection", request: Request) -> None: ...
 
-    def __init__(self, limits: LimitSettings, on_request: Callable[["Connection", Request], None]) -> None:
-        self.limits = limits
-        self.on_request = on_request
+    def lacks_login(self, request: Request) -> bool: ...
+
+
+class Connections(ConnectionLimits):
+    """All open connections, and what they share."""
+
+    def __init__(self, limits: LimitSettings, admission: Admission, refusals: Refusals) -> None:
+        super().__init__(limits)
+        self.admission, self.refusals = admission, refusals
         self.open: set[Connection] = set()
-        self.by_address: Counter[str] = Counter()
-        self.refusals: Counter[int] = Counter()
-        """By HTTP status."""
-
-    @property
-    def room(self) -> int:
-        return self.limits.connections + SPARE_CONNECTIONS - len(self.open)
-
-    def no_room(self, address: str, spare: int = 0) -> str | None:
-        if len(self.open) > self.limits.connections + spare:
-            return f"the caster is at its limit of {self.limits.connections} connections"
-        if self.by_address[address] > self.limits.connections_per_address + spare:
-            return f"your address is at its limit of {self.limits.connections_per_address} connections"
-        return None
+        self.tasks: set[asyncio.Task[None]] = set()
 
 
 class Connection(asyncio.Protocol):
     __slots__ = (
-        "_connections",
-        "_early",
-        "_is_asking",
-        "_task",
-        "_timer",
-        "address",
-        "descriptor",
-        "peer",
-        "transport",
+        *("_connections", "_early", "_socket", "_task", "_timer"),
+        *("address", "descriptor", "is_asking", "outlasts_eof", "peer", "transport"),
     )
 
-    def __init__(self, connections: Connections) -> None:
-        self._connections = connections
+    def __init__(
+        self, connections: Connections, accepted: socket.socket | None = None, address: str = "unknown"
+    ) -> None:
+        self._connections, self._socket = connections, accepted
+        self.address = address
+        self.descriptor = accepted.fileno() if accepted else -1
         self.peer: Peer | None = None
+        self.is_asking = True
+        self.outlasts_eof = False
+        """Whether the answer is still wanted by a client that has closed its own side."""
         self._early: bytes | None = b""
         """What has come while nobody owns the connection; None once it is being closed."""
-        self._is_asking = True
         self._timer: asyncio.TimerHandle | None = None
         self._task: asyncio.Task[None] | None = None
+        connections.arrive(self)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        connections = self._connections
         self.transport = cast(asyncio.Transport, transport)
         self.transport.set_write_buffer_limits(_MAX_UNSENT_BYTES)
-        self.address: str = (transport.get_extra_info("peername") or ("unknown",))[0].removeprefix("::ffff:")
-        handle = transport.get_extra_info("socket")
-        self.descriptor: int = handle.fileno() if handle else -1
-        connections.open.add(self)
-        connections.by_address[self.address] += 1
-        if reason := connections.no_room(self.address, SPARE_CONNECTIONS):
-            self.refuse(None, 503, reason)
-            self.transport.close()
-        else:
-            seconds = connections.limits.request_s
-            self._set_timer(seconds, self.refuse, None, 408, f"the request took more than {seconds:g} s")
+        self._connections.open.add(self)
 
     def data_received(self, data: bytes) -> None:
         if self.peer:
             self.peer.data_received(data)
-        elif self._early is not None and self._is_asking:
+        elif self._early is not None and self.is_asking:
             self._early += data
-            self._read_request(self._early)
+            if request := self._parse(is_all=False):
+                self._ask(request)
+            elif self.is_asking:
+                self._set_timer(QUIET_S, self._take_unclosed, False)
         elif self._early is not None:
             self._early = (self._early + data)[-_MAX_EARLY_BYTES:]
 
+    def eof_received(self) -> bool:
+        self._take_unclosed(True)
+        return self.outlasts_eof and self._early is not None and self.transport.can_write_eof()
+
     def pause_writing(self) -> None:
-        asyncio.get_running_loop().call_soon(self.reset)
+        asyncio.get_running_loop().call_soon(self._drop_stalled)
 
     def connection_lost(self, error: Exception | None) -> None:
-        connections = self._connections
-        connections.open.discard(self)
-        connections.by_address[self.address] -= 1
-        if not connections.by_address[self.address]:
-            del connections.by_address[self.address]
-        peer, self.peer, self._early = self.peer, None, None
+        self._connections.open.discard(self)
+        self._connections.leave(self)
+        peer, self.peer, self._early, self.is_asking = self.peer, None, None, False
         if peer:
-            peer.close("the connection broke" if error else "the connection was closed")
+            peer.close("the connection broke" if error else CLOSED)
         if self._timer:
             self._timer.cancel()
         if self._task:
@@ -120,10 +110,18 @@ class Connection(asyncio.Protocol):
     def no_room(self) -> str | None:
         return self._connections.no_room(self.address)
 
+    def admit_base(self) -> None:
+        self._connections.base_addresses[self.address] = None
+
     def run(self, work: Coroutine[Any, Any, None]) -> None:
         """Run something for as long as the connection lives."""
-        self._task = asyncio.create_task(work)
+        self._task = asyncio.get_running_loop().create_task(work)
+        self._connections.tasks.add(self._task)
         self._task.add_done_callback(self._check_task)
+
+    def run_to_the_end(self) -> None:
+        """What is running goes on even if the client leaves."""
+        self._task = None
 
     def take_early(self) -> bytes:
         """What has come behind the request so far."""
@@ -136,20 +134,27 @@ class Connection(asyncio.Protocol):
             peer.data_received(early)
 
     def refuse(self, request: Request | None, status: int, reason: str) -> None:
-        self._connections.refusals[status] += 1
-        # What stands where the name belongs may be a misplaced password.
-        is_a_name = (
-            request and NAME.fullmatch(request.mountpoint) and (request.method, status) != ("SOURCE", 404)
-        )
-        what = f" /{request.mountpoint}" if request and is_a_name else ""
-        log.info("refused %s%s: %s", self.address, what, reason)
+        self.note_refusal(request, status, reason)
         self.finish(reply.refusal(request, status, reason))
+
+    def note_refusal(
+        self, request: Request | None, status: int, reason: str, user: str | None = None
+    ) -> None:
+        name = request.mountpoint if request else ""
+        # What stands where the name belongs may be a misplaced password.
+        if not NAME.fullmatch(name) or (request and (request.method, status) == ("SOURCE", 404)):
+            name = ""
+        refusals = self._connections.refusals
+        refusals.by_status[status] += 1
+        refusals.refused(user, self.address, name, reason, request.agent if request else "")
 
     def finish(self, last: bytes) -> None:
         """Send these bytes and close. Closing on unread input would reset the connection and lose them."""
         self.peer = self._early = None
+        self.is_asking = False
         if self.transport.is_closing():
             return
+        self._connections.end_service(self)
         self.transport.write(last)
         self._set_timer(_LINGER_S, self._end_lingering)
         with suppress(OSError):
@@ -162,23 +167,64 @@ class Connection(asyncio.Protocol):
             self.transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
         self.transport.abort()
 
+    def time_out(self) -> None:
+        if self in self._connections.open:  # a handshake has its own timer
+            self._take_unclosed(True)
+            if self.is_asking:
+                self.refuse(None, 408, f"the request took more than {self._connections.limits.request_s:g} s")
+
+    def grace_s(self) -> float:
+        if not self.is_asking:
+            return _UNSENT_GRACE_S if self.transport.get_write_buffer_size() else _GRACE_S
+        with suppress(OSError):
+            if self._socket:
+                self._socket.setblocking(False)
+                if self._socket.recv(1, socket.MSG_PEEK):
+                    return math.inf  # it has spoken, and we are late
+        return _GRACE_S if self in self._connections.open else _HANDSHAKE_GRACE_S
+
+    def evict(self) -> None:
+        reason = "no request came, and the caster needed the room"
+        if self in self._connections.open:
+            if self.is_asking:
+                self.refuse(None, 408, reason)
+            self.transport.abort()
+        elif self._socket:
+            self.note_refusal(None, 408, reason)
+            with suppress(OSError):
+                self._socket.shutdown(socket.SHUT_RDWR)  # which fails its handshake
+
+    def _drop_stalled(self) -> None:
+        if self.peer:
+            self.peer.close(f"more than {_MAX_UNSENT_BYTES} bytes were waiting for it")
+        self.reset()
+
     def _end_lingering(self) -> None:
         self._set_timer(self._connections.limits.request_s, self.reset)
         if not self.transport.is_closing():  # after a second close, asyncio's TLS can no longer be aborted
             self.transport.close()
 
-    def _read_request(self, data: bytes) -> None:
+    def _parse(self, is_all: bool) -> Request | None:
         try:
-            request = parse_request(data)
+            return parse_request(self._early or b"", is_all)
         except BadRequest as error:
             self.refuse(None, error.status, str(error))
-            return
-        if request:
-            self._is_asking, self._early = False, request.body
-            if self._timer:
-                self._timer.cancel()
-                self._timer = None
-            self._connections.on_request(self, request)
+            return None
+
+    def _take_unclosed(self, is_last_chance: bool) -> None:
+        """A login may still be on its way over a slow link, so that is waited for."""
+        ends_a_line = self.is_asking and self._early and self._early[-1] in b"\r\n"
+        request = self._parse(is_all=True) if ends_a_line else None
+        if request and (is_last_chance or not self._connections.admission.lacks_login(request)):
+            self._ask(request)
+
+    def _ask(self, request: Request) -> None:
+        self.is_asking, self._early, self._socket = False, request.body, None
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+        self._connections.begin_service(self)
+        self._connections.admission.answer(self, request)
 
     def _set_timer(self, delay_s: float, action: Callable[..., None], *arguments: object) -> None:
         if self._timer:
@@ -186,6 +232,7 @@ class Connection(asyncio.Protocol):
         self._timer = asyncio.get_running_loop().call_later(delay_s, action, *arguments)
 
     def _check_task(self, task: asyncio.Task[None]) -> None:
+        self._connections.tasks.discard(task)
         if self._task is task:
             self._task = None
         if not task.cancelled() and task.exception():

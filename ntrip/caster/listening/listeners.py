@@ -6,8 +6,6 @@ import logging
 import socket
 import ssl
 from collections.abc import Iterable
-from contextlib import suppress
-from functools import partial
 from itertools import chain
 
 from ntrip.caster.config import LoadedConfig
@@ -21,6 +19,7 @@ log = logging.getLogger(__name__)
 _BACKLOG = 65_535  # the system lowers it to its own limit
 _KEEPALIVE_IDLE_S = 60
 _AT_ONCE, _HANDSHAKES_AT_ONCE = 500, 50  # a turn of the loop: about a tenth of a second of work
+_FOR_ROOM_S = 0.005
 
 Port = tuple[Address, bool]
 """An address as configured, and whether it speaks TLS."""
@@ -33,7 +32,7 @@ class Listeners:
         self._activated = activated
         self._sockets: dict[Port, list[socket.socket]] = {}
         self._accepting: dict[socket.socket, asyncio.Task[None]] = {}
-        self._greeting: set[asyncio.Task[None]] = set()
+        self._greeting: dict[Connection, asyncio.Task[None]] = {}
         self._context: ssl.SSLContext | None = None
 
     def bound(self, tls: bool = False) -> list[Address]:
@@ -65,7 +64,7 @@ class Listeners:
 
     async def close(self) -> None:
         await self._close(self._sockets.values())
-        for task in self._greeting:
+        for task in self._greeting.values():
             task.cancel()
 
     async def _close(self, ports: Iterable[list[socket.socket]]) -> None:
@@ -96,31 +95,50 @@ class Listeners:
 
     async def _accept(self, listener: socket.socket, is_tls: bool) -> None:
         """The event loop's own servers take one connection a turn, which on a busy caster is ten a second."""
+        connections, loop = self._connections, asyncio.get_running_loop()
         while True:
             try:
-                self._greet((await asyncio.get_running_loop().sock_accept(listener))[0], is_tls)
-                room = self._connections.room - len(self._greeting)
-                for _ in range(min(room, _HANDSHAKES_AT_ONCE if is_tls else _AT_ONCE)):
-                    self._greet(listener.accept()[0], is_tls)
+                while connections.room <= 0:
+                    connections.make_room()
+                    await asyncio.sleep(_FOR_ROOM_S)
+                self._greet(*await loop.sock_accept(listener), is_tls)
+                for _ in range(min(connections.room, _HANDSHAKES_AT_ONCE if is_tls else _AT_ONCE)):
+                    self._greet(*listener.accept(), is_tls)
             except (BlockingIOError, ConnectionError):
                 pass
             except OSError as error:
                 log.warning("no connection is accepted for a second: %s", cause_of(error))
+                connections.make_room()
                 await asyncio.sleep(1)
             await asyncio.sleep(0)
 
-    def _greet(self, accepted: socket.socket, is_tls: bool) -> None:
-        async def greet() -> None:
-            with suppress(OSError):  # it has left already, or does not speak TLS
-                await asyncio.get_running_loop().connect_accepted_socket(
-                    partial(Connection, self._connections),
-                    accepted,
-                    ssl=self._context if is_tls else None,
-                    ssl_handshake_timeout=self._connections.limits.request_s if is_tls else None,
-                )
+    def _greet(self, accepted: socket.socket, peer: tuple[str, int], is_tls: bool) -> None:
+        connection = Connection(self._connections, accepted, peer[0].removeprefix("::ffff:"))
+        task = asyncio.get_running_loop().create_task(self._shake_hands(connection, accepted, is_tls))
+        self._greeting[connection] = task
 
-        self._greeting.add(task := asyncio.create_task(greet()))
-        task.add_done_callback(self._greeting.discard)
+    async def _shake_hands(self, connection: Connection, accepted: socket.socket, is_tls: bool) -> None:
+        connections = self._connections
+        try:
+            await asyncio.get_running_loop().connect_accepted_socket(
+                lambda: connection,
+                accepted,
+                ssl=self._context if is_tls else None,
+                ssl_handshake_timeout=connections.limits.request_s if is_tls else None,
+            )
+            if is_tls and connection.is_asking:
+                connections.end_service(connection)  # its time for the request begins now
+        except ssl.SSLError as error:
+            cause = (error.reason or "unknown").lower().replace("_", " ")
+            connection.note_refusal(None, 400, f"this port speaks TLS, and the handshake failed: {cause}")
+        except ConnectionAbortedError:
+            connection.note_refusal(None, 408, "this port speaks TLS, and the handshake did not end")
+        except OSError:
+            pass  # it has left already
+        finally:
+            del self._greeting[connection]
+            if connection not in connections.open:
+                connections.leave(connection)
 
 
 def bind(address: Address, reuse_port: bool = False) -> list[socket.socket]:

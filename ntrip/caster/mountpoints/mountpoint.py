@@ -1,7 +1,6 @@
 """What all mountpoints have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 from ntrip.caster.rovers.rover import Rover
@@ -9,7 +8,6 @@ from ntrip.correction.correction import Correction
 from ntrip.correction.feed import Feed
 from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.protocol.gga import Gga
-from ntrip.protocol.request import Request
 from ntrip.recordings.records import Kind
 from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.sources.stream import Stream
@@ -35,10 +33,6 @@ class Mountpoint(ABC):
         self.correction = next(iter(corrections.values()))
         self.settings: MountpointSettings = self.correction.settings
         self.rovers: dict[Rover, None] = {}
-
-    @abstractmethod
-    async def admit(self, rover: Rover, request: Request, accept: Callable[[], None]) -> None:
-        """Raise a Refusal, or call `accept` and then serve the rover."""
 
     @abstractmethod
     def locate(self, rover: Rover, gga: Gga) -> None: ...

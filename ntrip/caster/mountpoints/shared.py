@@ -10,7 +10,6 @@ from ntrip.correction.correction import Correction
 from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import Gga, distance_m
-from ntrip.protocol.request import Request
 from ntrip.sources.stream import Stream
 
 log = logging.getLogger(__name__)
@@ -33,7 +32,8 @@ class SharedMountpoint(Mountpoint):
         for stream, feed in self._feeds.items():
             stream.attach(feed)
 
-    async def admit(self, rover: Rover, request: Request, accept: Callable[[], None]) -> None:
+    def admit(self, rover: Rover, accept: Callable[[], None]) -> None:
+        """Raise a Refusal, or call `accept` and then serve the rover."""
         stream = choose(self.settings, self.choices, self._fitness, None, rover.gga)
         if self.settings.transforms and stream.unfit:
             raise Refusal(503, stream.unfit)

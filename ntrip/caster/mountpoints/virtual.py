@@ -13,7 +13,6 @@ from ntrip.correction.transforming import make_feed
 from ntrip.protocol.client import Refused
 from ntrip.protocol.gga import Gga
 from ntrip.protocol.request import Request
-from ntrip.protocol.text import printable
 from ntrip.settings.sources import VrsSettings
 from ntrip.sources.pull import SourceEnded, in_words
 from ntrip.sources.stream import Stream
@@ -52,8 +51,6 @@ class VirtualMountpoint(Mountpoint):
             source.trouble = reason
             raise Refusal(502, reason) from None
         source.trouble = None
-        if settings.pass_login and request.login:
-            rover.user = rover.user or printable(request.login[0])
         try:
             accept()
         except Refusal:

@@ -1,8 +1,9 @@
 """A rover's session."""
 
 import logging
-import secrets
+import os
 import time
+from collections.abc import Callable
 from typing import Protocol
 
 from ntrip.accounts import Account
@@ -51,7 +52,7 @@ class Rover(Receiver):
     __slots__ = (
         *("_write", "bytes_sent", "chunked", "recorder", "is_open", "swept", "connection", "mountpoint"),
         *("feed", "stream", "id", "account", "user", "agent", "version", "began_s", "journalled", "logged"),
-        *("_sessions", "_reader", "_unread", "_uploaded_bytes", "_upload_window_ends_s"),
+        *("_sessions", "_reader", "_unread", "_uploaded_bytes", "_upload_window_ends_s", "_held"),
     )
 
     feed: Feed
@@ -68,7 +69,7 @@ class Rover(Receiver):
         chunked: bool,
     ) -> None:
         super().__init__()
-        self.id = secrets.token_hex(8)
+        self.id = os.urandom(8).hex()
         self.connection = connection
         self.mountpoint = mountpoint
         self.account = account
@@ -90,7 +91,9 @@ class Rover(Receiver):
         self.swept = (0, 0)
         """Bytes sent and bytes not yet delivered, when the sweep last came by."""
         self._sessions = sessions
-        self._write = connection.transport.write
+        self._held: list[bytes] | None = []
+        """What it is sent during the pause behind the reply."""
+        self._write: Callable[[bytes], None] = self._held.append
 
     def __str__(self) -> str:
         who = f"{self.user or 'anonymous'} at {self.connection.address}"
@@ -103,6 +106,14 @@ class Rover(Receiver):
         self._write(data)
         if self.recorder:
             self.recorder(Kind.SENT, b"".join(frames))
+
+    def end_pause(self) -> None:
+        held, self._held, transport = self._held, None, self.connection.transport
+        self._write = transport.write
+        if held and not transport.is_closing():
+            transport.write(b"".join(held))
+        if not self.is_open:
+            self.hang_up()
 
     def data_received(self, data: bytes) -> None:
         # Between two bursts the processor's caches go cold, so even reading GGAs is cheaper in batches.
@@ -135,7 +146,8 @@ class Rover(Receiver):
     def read_early_gga(self, header: str = "") -> None:
         """A GGA that came with the request, or since, counts from the first frame on."""
         stated = f"{header}\n".encode() if header else b""
-        self.gga = self._reader.feed(stated + self.connection.take_early()) or self.gga
+        if early := stated + self.connection.take_early():
+            self.gga = self._reader.feed(early) or self.gga
 
     def locate(self, gga: Gga) -> None:
         if self.recorder:
@@ -156,7 +168,8 @@ class Rover(Receiver):
         self.hang_up()
 
     def hang_up(self) -> None:
-        self.connection.finish(LAST_CHUNK if self.chunked else b"")
+        if self._held is None:
+            self.connection.finish(LAST_CHUNK if self.chunked else b"")
 
     def close(self, reason: str, level: int = logging.INFO) -> None:
         if self.is_open:

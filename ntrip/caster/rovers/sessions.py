@@ -4,6 +4,9 @@ import logging
 import time
 from collections import Counter
 
+from ntrip.caster.listening.connection import CLOSED
+from ntrip.caster.listening.refusals import Refusals
+from ntrip.caster.rovers.pause import Pauses
 from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.correction import Correction
 from ntrip.correction.geodesy_queue import GeodesyQueue, Stage
@@ -27,7 +30,10 @@ class Sessions:
         self.journal = journal
         self.rovers: dict[str, Rover] = {}
         self.by_user: Counter[str] = Counter()
+        """Sessions by account. A network's customers have none."""
         self.begun = 0
+        self.refusals = Refusals()
+        self.pauses = Pauses()
         self._archive = archive
         self._bytes_of_ended = 0
         self.queue = GeodesyQueue()
@@ -40,8 +46,9 @@ class Sessions:
         rover.is_open = True
         self.rovers[rover.id] = rover
         self.begun += 1
-        if rover.user:
-            self.by_user[rover.user] += 1
+        self.pauses.add(rover.end_pause)
+        if rover.account:
+            self.by_user[rover.account.name] += 1
         name, address = rover.mountpoint.name, rover.connection.address
         log.info("%s connected: NTRIP %d, %s", rover, rover.version, rover.agent or "no agent")
         if self.journal:
@@ -56,10 +63,15 @@ class Sessions:
     def end(self, rover: Rover, reason: str) -> None:
         del self.rovers[rover.id]
         self._bytes_of_ended += rover.bytes_sent
-        if rover.user:
-            self.by_user[rover.user] -= 1
-            if not self.by_user[rover.user]:
-                del self.by_user[rover.user]
+        if account := rover.account:
+            self.by_user[account.name] -= 1
+            if not self.by_user[account.name]:
+                del self.by_user[account.name]
+        if reason != CLOSED or not rover.bytes_sent:
+            why = "it left before any data came" if reason == CLOSED else reason
+            self.refusals.dropped(
+                rover.user, rover.connection.address, rover.mountpoint.name, why, rover.agent
+            )
         if self.journal:
             self.journal.end(rover.id, time.time(), rover.bytes_sent, reason)
 

@@ -30,6 +30,8 @@ Answer = dict[str, Any]
 
 _LIST_S_PER_ROVER = 0.0004
 """A list is shared for this long, so that its share of the time stays the same as the service grows."""
+_NEWEST_REFUSALS, _FOUND_REFUSALS = 8, 25
+_OF_A_REFUSAL = ("kind", "user", "address", "agent", "mountpoint", "reason", "count", "first_s", "last_s")
 _LOGIN_BYTES = 4096
 _LOGIN_S = 10
 
@@ -101,7 +103,8 @@ class _Desk:
         try:
             token = await self._logins.begin(given.name, given.password, address)
         except LoginRefused as refusal:
-            log.info("refused %s on the operator's page: %s", address, refusal)
+            user = given.name if self._caster.gate.accounts.get(given.name) else None
+            self._caster.refusals.refused(user, address, "", f"on the operator's page: {refusal}")
             raise
         log.info("operator %s logged in from %s", given.name, address)
         return {"token": token}
@@ -130,6 +133,7 @@ class _Desk:
                 "waiting": rover_list.waiting,
             },
             "rovers": await rover_list.search(asked.search, asked.page, view),
+            "refusals": self._refusals(asked.search),
             "rover": chosen[0] if chosen else None,
         }
 
@@ -157,6 +161,10 @@ class _Desk:
         if problem := await self._reload():
             raise _Refusal(409, f"not reloaded, and the old configuration stays: {problem}")
         return {}
+
+    def _refusals(self, search: str) -> Answer:
+        found, newest = self._caster.refusals.search(search, _FOUND_REFUSALS if search else _NEWEST_REFUSALS)
+        return {"found": found, "rows": [{key: getattr(one, key) for key in _OF_A_REFUSAL} for one in newest]}
 
     def _operator(self, request: web.Request) -> str:
         if not (name := self._logins.operator(token_of(request))):

@@ -13,7 +13,7 @@ from ntrip.protocol.client import Refused, ReplyReader, StreamUrl
 from ntrip.protocol.gga import GgaReader, make_gga
 from ntrip.protocol.reply import refusal
 from ntrip.protocol.request import BadRequest, parse_request
-from ntrip.protocol.sourcetable import format_table
+from ntrip.protocol.sourcetable import format_row, join_rows
 from ntrip.protocol.table_query import QueryError, TableQuery
 from ntrip.recordings.playback import play
 from ntrip.recordings.records import MAGIC, Kind, Record, pack_header, pack_record
@@ -215,11 +215,12 @@ def test_a_damaged_gga_is_plausible_or_ignored(index, value):
     st.text("STR;()|&!<>=~*[]%.-01a", max_size=30),
 )
 def test_table_fields_stay_fields_and_filters_only_select(fields, option, conditions):
-    line, end = format_table([tuple(fields)]).splitlines()
+    line, end = join_rows([format_row(tuple(fields))]).splitlines()
     assert (line.count(";"), end) == (len(fields) - 1, "ENDSOURCETABLE")
     rows = [("STR", "a", "1.0"), ("STR", *fields), ("CAS",)]
     with suppress(QueryError):
-        assert set(TableQuery.parse(option + conditions).select(rows)) <= set(rows)
+        distances = map(TableQuery.parse(option + conditions).row_filter().distance, rows)
+        assert all(distance is None or distance >= 0 for distance in distances)
 
 
 @given(st.lists(FRAMES | st.binary(max_size=30), max_size=20))

@@ -4,10 +4,12 @@ import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
-from ntrip.service.logs import start_logging
+from ntrip.service.logs import log_alarms, lost_lines, start_logging
+from tests.support.live import until
 from transform.errors import SettingsError
 
 log = logging.getLogger("ntrip.test")
@@ -82,3 +84,20 @@ def test_a_blocked_pipe_stalls_no_one_and_lost_lines_are_counted():
 def test_a_pipe_that_is_never_read_does_not_hang_the_exit():
     with flood(0.1) as process:
         assert process.wait(60) == 0
+
+
+async def test_lines_that_cannot_be_written_are_counted(capfd):
+    with start_logging("plain", "info"), Path("/dev/full").open("wb") as full:
+        working = os.dup(2)
+        try:
+            os.dup2(full.fileno(), 2)
+            for n in range(7):
+                log.info("line %d", n)
+            await until(lambda: lost_lines() == 7 and log_alarms())
+            assert "No space left" in log_alarms()["log"]
+        finally:
+            os.dup2(working, 2)
+            os.close(working)
+        log.info("again")
+        await until(lambda: not log_alarms())
+    assert "7 log lines were lost: No space left" in capfd.readouterr().err

@@ -70,6 +70,8 @@ function render(fields) {
   $("uploading").hidden = !state.uploads.length;
   show($("mountpoints"), views.mountpoints(state.mountpoints));
   show($("rovers"), views.rovers(state, asked.rover));
+  show($("refusals"), views.refusals(state));
+  show($("refusals-found"), views.refusalsFound(state));
   show($("rover"), asked.rover && views.rover(state.rover, state));
   $("rover").hidden = !asked.rover;
   show($("found"), `${count(found)} ${asked.search ? "found" : "connected"}`, pages > 1 && `, page ${page} of ${pages}`);
@@ -111,7 +113,7 @@ function tell(text, isTrouble) {
 function leave(reason) {
   sessionStorage.removeItem(TOKEN);
   refresh();
-  for (const id of ["rovers", "rover"]) show($(id));
+  for (const id of ["rovers", "rover", "refusals"]) show($(id));
   state = null;
   for (const id of ["service", "reload", "logout", "offline"]) $(id).hidden = true;
   $("login").hidden = false;

@@ -67,6 +67,22 @@ export function rovers({ rovers, nodes }, chosenId) {
   ]));
 }
 
+export function refusals({ refusals, now_s }) {
+  const ago = (at_s) => `${duration(now_s - at_s)} ago`;
+  return table(["Who", "Mountpoint", "Why", "When"], refusals.rows.map((one) => [
+    {},
+    [h("strong", {}, one.user ?? one.address), small(one.user && one.address, one.agent)],
+    one.mountpoint,
+    [badge(one.kind === "refused" ? "bad" : "caution", one.kind), " ", one.reason],
+    [ago(one.last_s), one.count > 1 && small(`${count(one.count)} times, first ${ago(one.first_s)}`)],
+  ]));
+}
+
+export function refusalsFound({ refusals: { found, rows }, node, nodes }) {
+  const shown = found > rows.length ? `the newest ${rows.length} of ${count(found)}` : found ? count(found) : "none";
+  return nodes.length > 1 ? `${shown}, on node ${node} alone` : shown;
+}
+
 export function rover(one, { now_s, node, nodes }) {
   const close = h("button", { class: "quiet", "data-rover": "", "aria-label": "Close" }, "×");
   if (!one) return h("div", { class: "bar" }, h("h2", {}, "This rover has left"), close);

@@ -1,0 +1,59 @@
+"""The web port takes no room from the caster and no secret into the log; the page finds refusals."""
+
+import gzip
+
+from tests.ntrip.web.desk import PASSWORD, operated
+from tests.support.live import Door, until
+
+
+async def test_idle_connections_make_way_within_the_webs_own_limit(tmp_path):
+    async with operated(tmp_path, web="connections = 10") as (door, desk):
+        crowd = Door(door.service.web.address.port)
+        login = b"POST /operator/login HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
+        for sent in [b"", b"GET /", login + b"Content-Length: 9\r\n\r\n{"] * 10:
+            await crowd.connect(sent)
+        for client in crowd.clients[:20]:
+            await client.until_closed()
+        assert (await desk.call("GET", "/healthz")).status == 200
+        crowd.close()
+
+
+async def test_a_base_at_the_web_port_is_told_of_without_its_password(tmp_path, caplog):
+    caplog.set_level("DEBUG")
+    async with operated(tmp_path) as (door, desk):
+        web = Door(door.service.web.address.port)
+        for request in (
+            "SOURCE hunter2 /ZIMM\r\nSource-Agent: NTRIP x\r\n\r\n",
+            "POST /ZIMM HTTP/1.1\r\nHost: x\r\nNtrip-Version: Ntrip/2.0\r\n\r\nhunter2 x\r\n\r\n",
+            "GET / HTTP/1.1\r\nAuthorization hunter2\r\n\r\n",
+            "GET http://[hunter2/ HTTP/1.1\r\nHost: x\r\n\r\n",
+            "GET http://x:hunter2/ HTTP/1.1\r\nHost: x\r\n\r\n",
+        ):
+            await web.ask(request.encode())
+        web.close()
+        [row] = (await desk.state(search="web port"))["refusals"]["rows"]
+        assert (row["address"], row["count"]) == ("127.0.0.1", 2)
+    assert "hunter2" not in caplog.text
+
+
+async def test_a_compressed_body_is_not_unpacked_beyond_its_limit(tmp_path):
+    bomb = gzip.compress(bytes(20_000_000), 1)
+    async with operated(tmp_path) as (door, _):
+        web = Door(door.service.web.address.port)
+        for path, status in (("/operator/login", 413), ("/api/v1/transform", 413), ("/healthz", 405)):
+            head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
+            head += f"Content-Encoding: gzip\r\nContent-Length: {50 * len(bomb)}\r\n\r\n"
+            client = await web.ask(head.encode() + bomb)
+            assert client.status == status
+        web.close()
+
+
+async def test_the_search_finds_refusals_by_user_and_address(tmp_path):
+    async with operated(tmp_path) as (door, desk):
+        await door.rover("FIXD", login=("rita", PASSWORD))
+        await door.base(password="wrong")
+        await until(lambda: door.caster.refusals.by_status.total() == 2)
+        [row] = (await desk.state(search="Rita"))["refusals"]["rows"]
+        assert (row["kind"], row["mountpoint"]) == ("refused", "FIXD")
+        rows = (await desk.state(search="127.0.0.1"))["refusals"]["rows"]
+        assert [row["mountpoint"] for row in rows] == ["ZIMM", "FIXD"]
