@@ -105,7 +105,7 @@ def link_basis(frame: Frame) -> Basis:
         sha256=hashlib.sha256(" ".join(route.pipelines).encode()).hexdigest(),
         label=f"{frame.name} by EPSG's link, {accuracy} ({route.description})",
         accuracy_m=route.accuracy_m,
-        warning=f"the link between {frame.name} and other frames has a {accuracy}, and so have these results",
+        warning=f"the link between {frame.name} and other frames is approximate ({accuracy})",
     )
 
 

@@ -163,3 +163,18 @@ def test_version_1_of_the_file(tmp_path):
     )
     result = Transformer(str(tmp_path / "site.json"), "LV95+LN02").transform(30, 30, 2)
     close(result, (2_599_980.01, 1_200_020, 502.02))
+
+
+def test_the_command_needs_no_heights_for_a_flat_plane_but_asks_which_axis_is_east(tmp_path):
+    control, flat = (
+        write_control(tmp_path / "control.csv", LOCAL[:, :2], helmert(LOCAL)[:, :2]),
+        tmp_path / "a.json",
+    )
+    plane(control, "-o", flat)
+    (points := tmp_path / "points.csv").write_text("name,x,y\nP,150,100\nQ,330,100\n")
+    with pytest.raises(TransformError, match="Answer with --columns E=y,N=x or --columns E=x,N=y"):
+        run("transform", points, "--from", flat, "--to", "LV95")
+    done = run("transform", points, "--from", flat, "--to", "LV95", "--columns", "E=x,N=y")
+    result = np.loadtxt(done.stdout.splitlines()[1:], delimiter=",", usecols=(1, 2))
+    close(result, helmert([[150, 100, 0], [330, 100, 0]])[:, :2], 0.0001)
+    assert "extrapolated" in done.stderr

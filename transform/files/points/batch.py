@@ -17,9 +17,6 @@ from transform.kinematics.velocities import KinematicModel
 from transform.systems import System, split_name
 from transform.transformer import Transformer
 
-# Between these the height has no part in the position.
-_FLAT = {"LV03", "LV95"}
-
 
 def base_name(system: System) -> str:
     """Its frame or plane, without the height system."""
@@ -83,12 +80,13 @@ class Job:
     @property
     def is_flat(self) -> bool:
         """Whether positions come out the same at any height."""
-        return {base_name(self.transformer.source), base_name(self.transformer.target)} <= _FLAT
+        return self.transformer.source.form.is_flat and self.transformer.target.form.is_flat
 
     @property
     def keeps_heights(self) -> bool:
         """Whether heights pass through, whatever they are above."""
-        return self.is_flat and not (self.transformer.source.heights or self.transformer.target.heights)
+        source, target = self.transformer.source, self.transformer.target
+        return self.is_flat and not source.heights and source.height_name == target.height_name
 
     def height_notes(self, doubts_source: bool = False) -> list[str]:
         """An ellipsoidal height is easily taken for a national one, above all under the name H."""

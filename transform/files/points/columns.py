@@ -127,8 +127,8 @@ class PointColumns:
             raise TableError(
                 f"{name}: it lacks a column for {height} ({', '.join(self.names[height][:6])}), and the "
                 f"result depends on the height; add it, or name it with --columns {height}=... For positions "
-                "alone a rough height will do: 100 m move them by 3 mm at most. Only between LV03 and LV95 "
-                "is none needed"
+                "alone a rough height will do: 100 m move them by 3 mm at most. Only between LV03, LV95 "
+                "and flat local planes is none needed"
             )
         # By custom H is a national height and h an ellipsoidal one, but a system has one name for either.
         customary = "H" if source.heights else "h"

@@ -99,11 +99,17 @@ class CsvReader(PointReader):
     def _as_a_gis_means_it(self, layout: Layout) -> Layout:
         """To a Swiss surveyor x is north, and to a GIS east. The numbers tell, since no plane fits both."""
         extent = getattr(self.source.form, "extent", None)
-        if extent is None or {"E", "N"} & self._wanted.chosen.keys():
+        if self.source.kind != "plane" or {"E", "N"} & self._wanted.chosen.keys():
             return layout
         east, north = layout.places["E"], layout.places["N"]
         if {name_key(layout.headers[place])[:1] for place in (east, north)} != {"x", "y"}:
             return layout
+        if extent is None:
+            first, second = layout.headers[east], layout.headers[north]
+            raise TableError(
+                f"{self.name}: the numbers of a local plane do not show which column is east. Which is it? "
+                f"Answer with --columns E={first},N={second} or --columns E={second},N={first}"
+            )
         pairs = []
         for cells in layout.sample:
             try:
