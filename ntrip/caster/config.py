@@ -14,6 +14,7 @@ from ntrip.settings.file import Settings, blame, load_settings
 from ntrip.settings.mqtt import BrokerSettings
 from ntrip.settings.sources import (
     MqttSourceSettings,
+    NetworkSettings,
     RelaySettings,
     ReplaySettings,
     SerialSettings,
@@ -21,6 +22,7 @@ from ntrip.settings.sources import (
     TcpSettings,
     UpstreamSettings,
 )
+from ntrip.sources.network import run_network
 from ntrip.sources.relay import run_relay
 from ntrip.sources.replay import run_replay
 from ntrip.sources.serial_port import run_serial
@@ -113,6 +115,8 @@ def _driver(
     match source:
         case RelaySettings():
             return partial(run_relay, source, context)
+        case NetworkSettings():
+            return partial(run_network, context)
         case TcpSettings():
             return partial(run_tcp, source)
         case MqttSourceSettings():

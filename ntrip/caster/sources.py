@@ -11,8 +11,9 @@ from ntrip.caster.mountpoints.mountpoint import describe
 from ntrip.recordings.recorder import Archive, Recorder
 from ntrip.recordings.records import Kind
 from ntrip.settings.file import Settings
-from ntrip.settings.sources import SourceSettings, is_shared
+from ntrip.settings.sources import NetworkSettings, SourceSettings, is_shared
 from ntrip.sources.guard import StationGuard
+from ntrip.sources.network import Network
 from ntrip.sources.push import Base
 from ntrip.sources.stream import Stream, Tap
 
@@ -57,14 +58,15 @@ class Sources:
         """A stream lives on for as long as its coordinates mean the same, so that its rovers can stay."""
         wanted = loaded.settings.sources
         for name, stream in list(self.streams.items()):
-            if name not in wanted or _differ(stream.settings, wanted[name], _MEANING):
+            is_other_network = isinstance(stream, Network) and stream.settings != wanted.get(name)
+            if name not in wanted or is_other_network or _differ(stream.settings, wanted[name], _MEANING):
                 self._stop(name, "its settings have changed")
                 del self.streams[name]
         for name, settings in wanted.items():
             if name in self.streams:
                 self._update(self.streams[name], settings)
             else:
-                self.streams[name] = Stream(name, settings)
+                self.streams[name] = _make(name, settings)
                 for callback in self.on_new_stream:
                     callback(self.streams[name])
             stream = self.streams[name]
@@ -143,6 +145,10 @@ class Sources:
         self.streams[name].close(reason, expected=True)
         if base := self.bases.pop(name, None):
             base.close(reason)
+
+
+def _make(name: str, settings: SourceSettings) -> Stream:
+    return Network(name, settings) if isinstance(settings, NetworkSettings) else Stream(name, settings)
 
 
 def _differ(one: SourceSettings, other: SourceSettings, keys: tuple[str, ...]) -> bool:

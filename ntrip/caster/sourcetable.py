@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from html import escape
 
 from ntrip.caster.mountpoints.mountpoint import Mountpoint
+from ntrip.caster.mountpoints.network import NetworkMountpoint
 from ntrip.caster.mountpoints.virtual import VirtualMountpoint
 from ntrip.correction.filters import MessageFilter
 from ntrip.protocol.sourcetable import Row, StreamEntry, caster_row, network_row
@@ -43,7 +44,8 @@ def describe(settings: CasterSettings, mountpoint: Mountpoint) -> tuple[Row, str
     """Its row of the sourcetable, and its line of the page."""
     entry = _entry(settings, mountpoint)
     is_live = any(stream.peer for stream in mountpoint.streams.values())
-    data = "on request" if isinstance(mountpoint, VirtualMountpoint) else "live" if is_live else "none now"
+    is_on_request = isinstance(mountpoint, VirtualMountpoint | NetworkMountpoint)
+    data = "on request" if is_on_request else "live" if is_live else "none now"
     flags = ("yes" if flag else "no" for flag in (entry.needs_login, entry.needs_gga))
     cells = (entry.mountpoint, entry.remarks, *flags, data)
     return entry.row(), "<tr>" + "".join(f"<td>{escape(cell)}" for cell in cells)

@@ -13,6 +13,7 @@ from ntrip.correction.geodesy_queue import BATCH
 from ntrip.correction.positions import Position, positions
 from ntrip.correction.shift import year_of
 from ntrip.settings.sources import RelaySettings
+from ntrip.sources.network import Network
 from ntrip.sources.stream import Stream
 
 Status = dict[str, Any]
@@ -41,6 +42,8 @@ def source_status(stream: Stream) -> Status:
 
 def is_resting(stream: Stream) -> bool:
     """Whether it is not connected only because no rover needs it."""
+    if isinstance(stream, Network):
+        return not (stream.trouble or stream.guard.doubt)
     is_on_demand = isinstance(stream.settings, RelaySettings) and stream.settings.on_demand
     return is_on_demand and not (stream.peer or stream.wanted.is_set())
 
@@ -126,6 +129,8 @@ def why_waiting(rover: Rover) -> str | None:
     stream = rover.stream
     if stream.settings.type == "vrs" and not rover.gga:
         return "waiting for GGA"
+    if isinstance(stream, Network):
+        return rover.feed.waits_for(rover)
     if not stream.peer:
         return f"source {stream.name} is not connected"
     if stream.age_s is None or stream.age_s > SILENT_S:

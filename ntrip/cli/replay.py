@@ -63,6 +63,7 @@ def replay(
 
     @cache
     def lookup(name: str) -> tuple[SourceSettings, Correction]:
+        name = name.partition("/")[0]  # a network's base is SOURCE/BASE
         if name not in own.source:
             raise TransformError(
                 f'mountpoint {mountpoint} has no source "{name}"; use {", ".join(own.source)}'

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ntrip.settings.file import Settings
-from ntrip.settings.sources import PushSettings, ReplaySettings, SerialSettings
+from ntrip.settings.sources import NetworkSettings, PushSettings, ReplaySettings, SerialSettings
 
 
 def cautions(settings: Settings) -> Iterator[str]:
@@ -23,5 +23,9 @@ def cautions(settings: Settings) -> Iterator[str]:
     for name, mountpoint in settings.mountpoints.items():
         if not (mountpoint.public or settings.accounts):
             yield f"mountpoints.{name}.public: nobody can use it; set public = true, or add [accounts]"
+        first = settings.sources[mountpoint.source[0]]
+        if mountpoint.transforms and isinstance(first, NetworkSettings) and first.only_bases == ("*",):
+            problem = "every base of the network is taken to be in the source's frame and epoch"
+            yield f"mountpoints.{name}.source: {problem}; name those that are with only_bases"
         if mountpoint.on_drift == "hold" and mountpoint.height_method == "station":
             yield f"mountpoints.{name}.on_drift: a held station height is decimetres off a few valleys away"

@@ -16,7 +16,13 @@ from ntrip.settings.caster import (
 )
 from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.settings.mqtt import MqttSettings
-from ntrip.settings.sources import PulledSettings, SerialSettings, SourceSettings, VrsSettings
+from ntrip.settings.sources import (
+    NetworkSettings,
+    PulledSettings,
+    SerialSettings,
+    SourceSettings,
+    VrsSettings,
+)
 from ntrip.settings.uploads import UploadSettings, check_uploads
 from ntrip.settings.values import Name
 from ntrip.settings.web import WebSettings
@@ -83,6 +89,10 @@ class Settings(Definitions):
             raise BadKey(key, f'there is no source "{source_name}"; {known}add [sources.{source_name}]')
         if isinstance(source, VrsSettings) and len(mountpoint.source) > 1:
             raise BadKey(key, f'"{source_name}" is a vrs source, which must stand alone; remove the others')
+        if isinstance(source, NetworkSettings) and len(mountpoint.source) > 1:
+            raise BadKey(key, f'"{source_name}" is a network, which must stand alone; remove the others')
+        if isinstance(source, NetworkSettings) and mountpoint.select != "nearest":
+            raise BadKey(f"mountpoints.{name}.select", f'"{source_name}" is a network; set this to "nearest"')
         if mountpoint.publish and not self.mqtt:
             raise BadKey(f"mountpoints.{name}.publish", "there is no broker to publish to; add [mqtt]")
         if mountpoint.publish and self.caster.reuse_port and not self.is_cluster:

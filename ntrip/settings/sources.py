@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -26,6 +27,12 @@ def _url(text: Any) -> StreamUrl:
     if url.login:
         raise ValueError('holds a login; give that as "user" and "password"')
     return url
+
+
+def _table_url(text: Any) -> StreamUrl:
+    if not re.fullmatch(r"(?:ntrip|http)s?://[^/?#]+/?", str(text)):
+        raise ValueError("should look like ntrip://host:2101, without a mountpoint; ntrips:// for TLS")
+    return replace(_url(f"{text}/any"), mountpoint="")
 
 
 def _plausible(day: datetime.date) -> datetime.date:
@@ -130,6 +137,31 @@ class VrsSettings(UpstreamSettings):
         return self
 
 
+class NetworkSettings(UpstreamSettings):
+    type: Literal["network"]
+    url: Annotated[StreamUrl, PlainValidator(_table_url)]
+    only_bases: Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)] = ("*",)
+    drop_bases: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    countries: Annotated[tuple[Annotated[str, AfterValidator(str.upper)], ...], BeforeValidator(as_list)] = ()
+    within: tuple[float, float, float, float] | None = None
+    max_distance_km: PositiveFloat = 100
+    max_open: PositiveInt = 50
+    refresh_s: Annotated[float, Field(ge=5)] = 900
+
+    @model_validator(mode="after")
+    def _fits_many_bases(self) -> Self:
+        west, south, east, north = self.within or (0, 0, 0, 1)
+        if not (-90 <= south < north <= 90 and abs(west) <= 180 and abs(east) <= 180):
+            raise BadKey("within", "should be [west, south, east, north] in degrees")
+        if self.surveyed_m:
+            raise BadKey("surveyed_m", "a network has many bases; remove this key")
+        if self.record:
+            raise BadKey("record", "a network has many streams; put this key on the mountpoint")
+        if not self.is_rtcm3:
+            raise BadKey("format", "only bases that send RTCM 3 are taken; remove this key")
+        return self
+
+
 class SerialSettings(PulledSettings):
     type: Literal["serial"]
     device: str
@@ -151,6 +183,7 @@ SourceSettings = Annotated[
     | ReplaySettings
     | RelaySettings
     | VrsSettings
+    | NetworkSettings
     | SerialSettings
     | TcpSettings
     | MqttSourceSettings,

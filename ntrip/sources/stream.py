@@ -75,6 +75,11 @@ class Stream:
         self._gathered_s = 0.0
         self._timers: dict[Callable[[], None], asyncio.TimerHandle] = {}
 
+    @property
+    def source(self) -> "Stream":
+        """The configured source: itself, unless this is a virtual station or a network's base."""
+        return self._source
+
     def now(self) -> Moment:
         day = self.settings.date
         observed_s = self.recorded_s or (midnight_s(day) + time.time() % 86400 if day else time.time())

@@ -4,12 +4,13 @@ import logging
 
 from ntrip.caster.config import LoadedConfig
 from ntrip.caster.mountpoints.mountpoint import Mountpoint
+from ntrip.caster.mountpoints.network import NetworkMountpoint
 from ntrip.caster.mountpoints.shared import SharedMountpoint
 from ntrip.caster.mountpoints.virtual import VirtualMountpoint
 from ntrip.correction.correction import Correction
 from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.settings.mountpoints import MountpointSettings
-from ntrip.settings.sources import VrsSettings
+from ntrip.settings.sources import NetworkSettings, VrsSettings
 from ntrip.sources.stream import Stream
 
 log = logging.getLogger(__name__)
@@ -50,7 +51,7 @@ class Mountpoints:
             new = self.current.get(old.name)
             is_same = new and _meaning(new.settings) == _meaning(old.settings)
             old.choices = [stream for stream in old.choices if new and is_same and stream in new.choices]
-            for rover in [one for one in old.rovers if old.streams[one.stream.name] not in old.choices]:
+            for rover in [one for one in old.rovers if one.stream.source not in old.choices]:
                 rover.expel(
                     f"Mountpoint {old.name} has been {'changed; connect again' if new else 'removed'}"
                 )
@@ -59,7 +60,10 @@ class Mountpoints:
 def _make(
     name: str, corrections: dict[str, Correction], streams: dict[str, Stream], queue: GeodesyQueue
 ) -> Mountpoint:
-    is_virtual = isinstance(next(iter(streams.values())).settings, VrsSettings)
+    source = next(iter(streams.values())).settings
+    if isinstance(source, NetworkSettings):
+        return NetworkMountpoint(name, corrections, streams, queue)
+    is_virtual = isinstance(source, VrsSettings)
     return (VirtualMountpoint if is_virtual else SharedMountpoint)(name, corrections, streams, queue)
 
 

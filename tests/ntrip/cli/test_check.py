@@ -109,7 +109,7 @@ def test_as_windows_saves_it_with_secrets_elsewhere(tmp_path, monkeypatch, encod
         assert "grüezi" not in repr(settings)
 
 
-@pytest.mark.parametrize("name", ["caster", "swipos", "serial-base", "nordic", "replay"])
+@pytest.mark.parametrize("name", ["caster", "swipos", "serial-base", "nordic", "replay", "network"])
 def test_the_examples(tmp_path, monkeypatch, grids, name):
     for variable in ("SWIPOS_PASSWORD", "NORTH_PASSWORD"):
         monkeypatch.setenv(variable, "x")
