@@ -44,8 +44,7 @@ class Body:
                 if block[0] == 0xD3 and block[1] < 4:  # compression was announced, and there is none
                     self._is_compressed = False
                     return b"".join([*parts, block])
-                is_zlib = block[0] & 15 == 8 and int.from_bytes(block[:2]) % 31 == 0
-                self._inflater = zlib.decompressobj(31 if block[0] == 0x1F else 15 if is_zlib else -15)
+                self._inflater = inflater_for(block)
             try:
                 parts.append(self._inflater.decompress(block, self._credit_bytes))
             except zlib.error:
@@ -58,6 +57,11 @@ class Body:
         if block or self._credit_bytes <= 0:
             self.ended, self.error = True, "the compressed stream unpacks to far more than any station sends"
         return b"".join(parts)
+
+
+def inflater_for(start: bytes) -> "zlib._Decompress":
+    """For gzip, or for "deflate" with or without the wrapping that it should have."""
+    return zlib.decompressobj(31 if start[0] == 0x1F else 15 if start[0] & 0x8F == 8 else -15)
 
 
 def body_for(headers: Mapping[str, str]) -> Body | None:

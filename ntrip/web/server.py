@@ -57,7 +57,12 @@ class WebServer:
         add_health(app, caster)
         app.on_response_prepare.append(_add_headers)
         self._runner = web.AppRunner(
-            app, access_log=None, logger=server_log, keepalive_timeout=_KEEPALIVE_S, shutdown_timeout=1
+            app,
+            access_log=None,
+            auto_decompress=False,
+            logger=server_log,
+            keepalive_timeout=_KEEPALIVE_S,
+            shutdown_timeout=1,
         )
 
     async def __aenter__(self) -> Self:

@@ -4,12 +4,14 @@ import asyncio
 import contextlib
 import json
 import logging
-from collections.abc import Callable
+import zlib
+from collections.abc import AsyncGenerator, Callable
 from functools import partial
 from pathlib import Path
 
 from aiohttp import web
 
+from ntrip.protocol.body import inflater_for
 from ntrip.web.api import limits
 from ntrip.web.api.messages import JSON, WARNINGS_HEADER, Outcome, Task, error_body
 from ntrip.web.api.worker_queue import PIECE_BYTES, WorkerQueue
@@ -97,18 +99,39 @@ async def _read(request: web.Request) -> list[bytes] | web.Response:
     pieces: list[bytes] = []
     size = 0
     try:
-        async with asyncio.timeout(limits.SECONDS):
+        async with asyncio.timeout(limits.SECONDS), contextlib.aclosing(_unpacked(request)) as body:
             while max(size, request.content_length or 0) <= limits.BODY_BYTES:
-                if not (piece := await request.content.read(PIECE_BYTES)):
+                if (piece := await anext(body, None)) is None:
                     return pieces
                 pieces.append(piece)
                 size += len(piece)
     except TimeoutError:
         return _refusal(408, "body", f"the upload took more than {limits.SECONDS} s; send less at a time")
-    except (ConnectionError, web.RequestPayloadError):
+    except (ConnectionError, web.RequestPayloadError, zlib.error):
         return _refusal(400, "body", "the upload broke off or is damaged; send it again")
     remedy = "split it, or use epochcaster transform"
     return _refusal(413, "body", f"the limit is {limits.BODY_BYTES} bytes; {remedy}")
+
+
+async def _unpacked(request: web.Request) -> AsyncGenerator[bytes, None]:
+    """A piece a turn. Left to itself, aiohttp unpacks all of a refused body while the loop stands still."""
+    is_packed = request.headers.get("Content-Encoding", "").lower() in ("gzip", "deflate")
+    inflater = None
+    while piece := await request.content.read(PIECE_BYTES):
+        if not is_packed:
+            yield piece
+        while is_packed and (piece or (inflater and not inflater.eof)):
+            if not inflater or inflater.eof:
+                inflater = inflater_for(piece)
+            unpacked = inflater.decompress(piece, PIECE_BYTES)
+            piece = inflater.unused_data or inflater.unconsumed_tail
+            await asyncio.sleep(0)
+            if unpacked:
+                yield unpacked
+            elif not piece:
+                break
+    if inflater and not inflater.eof:
+        raise zlib.error("cut short")
 
 
 async def _send(request: web.Request, outcome: Outcome, pieces: list[bytes]) -> web.StreamResponse:

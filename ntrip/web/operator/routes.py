@@ -31,7 +31,7 @@ Answer = dict[str, Any]
 _LIST_S_PER_ROVER = 0.0004
 """A list is shared for this long, so that its share of the time stays the same as the service grows."""
 _NEWEST_REFUSALS, _FOUND_REFUSALS = 8, 25
-_OF_A_REFUSAL = ("kind", "user", "address", "agent", "mountpoint", "reason", "count", "first_s", "last_s")
+_OF_A_REFUSAL = ("kind", "user", "address", "agent", "mountpoint", "reason", "count")
 _LOGIN_BYTES = 4096
 _LOGIN_S = 10
 
@@ -164,7 +164,12 @@ class _Desk:
 
     def _refusals(self, search: str) -> Answer:
         found, newest = self._caster.refusals.search(search, _FOUND_REFUSALS if search else _NEWEST_REFUSALS)
-        return {"found": found, "rows": [{key: getattr(one, key) for key in _OF_A_REFUSAL} for one in newest]}
+        rows = [
+            {key: getattr(one, key) for key in _OF_A_REFUSAL}
+            | {"age_s": time.time() - one.last_s, "first_age_s": time.time() - one.first_s}
+            for one in newest
+        ]
+        return {"found": found, "rows": rows}
 
     def _operator(self, request: web.Request) -> str:
         if not (name := self._logins.operator(token_of(request))):

@@ -1,7 +1,13 @@
 """The web port takes no room from the caster and no secret into the log; the page finds refusals."""
 
+import asyncio
 import gzip
+import zlib
+from types import SimpleNamespace
 
+import pytest
+
+from ntrip.web.api import limits, routes
 from tests.ntrip.web.desk import PASSWORD, operated
 from tests.support.live import Door, until
 
@@ -36,16 +42,32 @@ async def test_a_base_at_the_web_port_is_told_of_without_its_password(tmp_path, 
     assert "hunter2" not in caplog.text
 
 
-async def test_a_compressed_body_is_not_unpacked_beyond_its_limit(tmp_path):
-    bomb = gzip.compress(bytes(20_000_000), 1)
-    async with operated(tmp_path) as (door, _):
-        web = Door(door.service.web.address.port)
+async def test_a_compressed_body_is_unpacked_only_as_far_as_it_is_used(tmp_path, monkeypatch):
+    bomb, unpacked, real = gzip.compress(bytes(5_000_000), 1) * 20, [], routes._unpacked
+
+    async def counted(request):
+        async for piece in real(request):
+            unpacked.append(len(piece))
+            yield piece
+
+    monkeypatch.setattr(routes, "_unpacked", counted)
+    headers = {"Content-Type": "application/json", "Content-Encoding": "gzip"}
+    async with operated(tmp_path) as (_, desk):
         for path, status in (("/operator/login", 413), ("/api/v1/transform", 413), ("/healthz", 405)):
-            head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
-            head += f"Content-Encoding: gzip\r\nContent-Length: {50 * len(bomb)}\r\n\r\n"
-            client = await web.ask(head.encode() + bomb)
-            assert client.status == status
-        web.close()
+            assert (await desk.call("POST", path, headers, data=bomb)).status == status
+        assert limits.BODY_BYTES < sum(unpacked) < 1.1 * limits.BODY_BYTES
+        assert (await desk.call("POST", "/api/v1/transform", headers, data=bomb[:500])).status == 400
+
+
+@pytest.mark.parametrize("wbits", [31, 15, -15])
+async def test_a_compressed_upload_arrives_whole(wbits):
+    text = b"".join(b"%d,2600000,1200000\n" % n for n in range(20_000))
+    packed = zlib.compress(text, wbits=wbits)
+    content = asyncio.StreamReader()
+    content.feed_data(packed * 2)
+    content.feed_eof()
+    request = SimpleNamespace(headers={"Content-Encoding": "deflate"}, content=content, content_length=None)
+    assert b"".join(await routes._read(request)) == text * 2
 
 
 async def test_the_search_finds_refusals_by_user_and_address(tmp_path):

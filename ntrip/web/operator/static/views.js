@@ -67,14 +67,14 @@ export function rovers({ rovers, nodes }, chosenId) {
   ]));
 }
 
-export function refusals({ refusals, now_s }) {
-  const ago = (at_s) => `${duration(now_s - at_s)} ago`;
+export function refusals({ refusals }) {
+  const ago = (age_s) => `${duration(age_s)} ago`;
   return table(["Who", "Mountpoint", "Why", "When"], refusals.rows.map((one) => [
     {},
     [h("strong", {}, one.user ?? one.address), small(one.user && one.address, one.agent)],
     one.mountpoint,
     [badge(one.kind === "refused" ? "bad" : "caution", one.kind), " ", one.reason],
-    [ago(one.last_s), one.count > 1 && small(`${count(one.count)} times, first ${ago(one.first_s)}`)],
+    [ago(one.age_s), one.count > 1 && small(`${count(one.count)} times, first ${ago(one.first_age_s)}`)],
   ]));
 }
 
