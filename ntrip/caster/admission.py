@@ -12,6 +12,7 @@ from ntrip.accounts.passed_logins import PassedLogins
 from ntrip.accounts.throttle import Throttle, network_of
 from ntrip.caster.listening.connection import Connection
 from ntrip.caster.mountpoints.mountpoint import Mountpoint, Refusal
+from ntrip.caster.mountpoints.network import NetworkMountpoint
 from ntrip.caster.mountpoints.registry import Mountpoints
 from ntrip.caster.mountpoints.shared import SharedMountpoint
 from ntrip.caster.mountpoints.virtual import VirtualMountpoint
@@ -103,7 +104,7 @@ class Admission:
         )
         rover = Rover(self._sessions, connection, request, mountpoint, account, chunked)
         self._check(rover)
-        if isinstance(mountpoint, SharedMountpoint):
+        if isinstance(mountpoint, SharedMountpoint | NetworkMountpoint):
             mountpoint.admit(rover, partial(self._accept, rover, request))
             return None
         assert isinstance(mountpoint, VirtualMountpoint)

@@ -15,7 +15,6 @@ from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.correction.receiver import Receiver
 from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import Gga, distance_m
-from ntrip.protocol.request import Request
 from ntrip.sources.network import Network, NetworkBase
 from ntrip.sources.stream import Stream
 
@@ -71,7 +70,7 @@ class NetworkMountpoint(Mountpoint):
         self._no_base = _NoBase(self.correction, network.now)
         self._choices = self._no_base.choices = {}
 
-    async def admit(self, rover: Rover, request: Request, accept: Callable[[], None]) -> None:
+    def admit(self, rover: Rover, accept: Callable[[], None]) -> None:
         if self.settings.transforms and self._network.unfit:
             raise Refusal(503, self._network.unfit)
         accept()
