@@ -3,6 +3,7 @@
 import base64
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from urllib.parse import quote, unquote, urlsplit
 
 from ntrip.protocol.body import Body, body_for
@@ -66,15 +67,20 @@ class StreamUrl:
 
 
 def stream_request(url: StreamUrl, version: int, gga: Gga | None = None) -> bytes:
-    lines = [f"GET /{quote(url.mountpoint)} HTTP/1.{version - 1}", f"Host: {url.authority}"]
-    lines.append(f"User-Agent: {PRODUCT}")
+    request = _request_start(url.mountpoint, url.authority, version)
+    if gga and version == 2:
+        request += b"Ntrip-GGA: " + gga.sentence
+    if url.login:
+        request += b"Authorization: Basic %b\r\n" % base64.b64encode(":".join(url.login).encode())
+    return request + b"\r\n"
+
+
+@lru_cache(maxsize=256)
+def _request_start(mountpoint: str, authority: str, version: int) -> bytes:
+    lines = [f"GET /{quote(mountpoint)} HTTP/1.{version - 1}", f"Host: {authority}", f"User-Agent: {PRODUCT}"]
     if version == 2:
         lines += ["Ntrip-Version: Ntrip/2.0", "Connection: close"]
-        if gga:
-            lines.append(f"Ntrip-GGA: {gga.sentence.decode().strip()}")
-    if url.login:
-        lines.append(f"Authorization: Basic {base64.b64encode(':'.join(url.login).encode()).decode()}")
-    return "\r\n".join([*lines, "", ""]).encode()
+    return "\r\n".join([*lines, ""]).encode()
 
 
 class ReplyReader:

@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 from ntrip.protocol.text import escaped
 from transform.errors import SettingsError
@@ -36,9 +36,9 @@ def start_logging(format: Literal["plain", "json"], level: str) -> Iterator[None
     root = logging.getLogger()
     earlier_level = root.level
     handler = _Handler(format)
-    # We print none of these, and finding them out is half the cost of a record.
-    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
+    earlier_factory = logging.getLogRecordFactory()
     logging._srcfile = None
+    logging.setLogRecordFactory(_Record)
     root.addHandler(handler)
     root.setLevel(level.upper())
     logging.captureWarnings(True)
@@ -46,6 +46,7 @@ def start_logging(format: Literal["plain", "json"], level: str) -> Iterator[None
         yield
     finally:
         logging.captureWarnings(False)
+        logging.setLogRecordFactory(earlier_factory)
         root.setLevel(earlier_level)
         root.removeHandler(handler)
         handler.finish()
@@ -62,6 +63,20 @@ def log_alarms() -> dict[str, str]:
 
 def _handlers() -> list["_Handler"]:
     return [handler for handler in logging.getLogger().handlers if isinstance(handler, _Handler)]
+
+
+class _Record(logging.LogRecord):
+    """Without the file, the thread and the process: we print none, and they are half the cost of a line."""
+
+    pathname = filename = module = funcName = ""
+    lineno = 0
+    msecs = relativeCreated = 0.0
+    exc_text = stack_info = thread = threadName = process = processName = None
+
+    def __init__(self, name: str, level: int, _: str, __: int, msg: object, args: Any, *more: Any) -> None:
+        self.name, self.msg, self.exc_info, self.created = name, msg, more[0], time.time()
+        self.levelno, self.levelname = level, logging.getLevelName(level)
+        self.args = args[0] if args and len(args) == 1 and isinstance(args[0], dict) and args[0] else args
 
 
 class _Handler(logging.Handler):
