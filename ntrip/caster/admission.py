@@ -139,6 +139,8 @@ class Admission:
     def _check(self, rover: Rover) -> None:
         if refusal := self.lacking_right(rover):
             raise refusal
+        if reason := self._mountpoints.current[rover.mountpoint.name].stopped:
+            raise Refusal(503, reason)
         account = rover.account
         if account and account.max_sessions and self._sessions.by_user[account.name] >= account.max_sessions:
             raise Refusal(429, f"your account is at its limit of {account.max_sessions} parallel sessions")

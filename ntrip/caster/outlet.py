@@ -39,6 +39,9 @@ class Outlet(Receiver):
 
     def tend(self) -> None:
         settings, streams = self.mountpoint.settings, self.mountpoint.choices
+        if self.mountpoint.stopped:
+            self._unplug()
+            return
         if self._plugged and self not in self._plugged[1].receivers:
             self._unplug()
         current = self._plugged[0] if self._plugged else None

@@ -10,10 +10,14 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
     """Load a configuration with its models, accounts and certificates, and say what it would serve."""
     from ntrip.caster.config import load_config
     from ntrip.correction.correction import epoch_in_words
+    from ntrip.monitor.monitors import load_monitors
     from ntrip.settings.cautions import cautions
+    from ntrip.settings.file import blame
 
     loaded = load_config(config)
     settings = loaded.settings
+    with blame(config):
+        monitors = load_monitors(loaded)
     for address in settings.caster.listen:
         print(f"listens on {address}")
     for address in settings.caster.tls.listen if settings.caster.tls else ():
@@ -42,6 +46,10 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
         if any(one.needs_gga for one in loaded.corrections[upload.mountpoint].values()):
             place = f"{upload.at[0]:.4f}, {upload.at[1]:.4f}" if upload.at else "the station"
             print(f"    holds only for rovers near {place}")
+    for name, monitor in monitors.items():
+        print(f"monitor {name}: source {monitor.settings.source} on {monitor.settings.mountpoint}")
+        for warning in monitor.expected.warnings:
+            print(f"warning: monitors.{name}: {warning}")
     for warning in (*cautions(settings), *loaded.accounts.cautions(settings.mountpoints)):
         print(f"warning: {warning}")
     print(f"{config} is valid")

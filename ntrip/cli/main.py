@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ntrip.cli import check, data, demo, inspect, journal, model, replay, serve, transform, user
+from ntrip.cli import check, data, demo, inspect, journal, model, replay, serve, transform, user, verify
 
 app = typer.Typer(
     help="An NTRIP caster that serves reference-epoch coordinates and national heights.",
@@ -21,6 +21,7 @@ app.command()(demo.demo)
 app.command()(serve.serve)
 app.command()(check.check)
 app.command()(replay.replay)
+app.command()(verify.verify)
 app.command()(inspect.inspect)
 app.command()(transform.transform)
 app.add_typer(data.app, name="data")

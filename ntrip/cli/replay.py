@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from ntrip.caster.offline import Lookup
     from ntrip.protocol.gga import Gga
     from ntrip.settings.file import Settings
+    from transform.catalog import Catalog
 
 
 def _plausible(day: datetime.datetime | None) -> datetime.datetime | None:
@@ -40,38 +42,21 @@ def replay(
 ) -> None:
     """Play a recording through a mountpoint, offline, and write what a rover would receive."""
     import logging
-    from functools import cache
 
     from ntrip.caster.offline import OfflineRover
-    from ntrip.correction.correction import Correction, load_correction
     from ntrip.recordings.playback import carries_date, files_of, play
-    from ntrip.settings.file import blame, load_settings
-    from ntrip.settings.sources import SourceSettings
+    from ntrip.settings.file import load_settings
     from transform.catalog import Catalog
     from transform.errors import TransformError
     from transform.grids.disk import replacing
 
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     settings, files, gga = load_settings(config), files_of(input), parse_rover(rover)
-    if mountpoint not in settings.mountpoints:
-        raise TransformError(
-            f'{config} has no mountpoint "{mountpoint}"; use {", ".join(settings.mountpoints)}'
-        )
+    lookup = source_lookup(config, settings, mountpoint, Catalog(settings))
     if output.exists() and any(output.samefile(file) for file in (*files, config)):
         raise TransformError(f"{output} is also an input; give another --output")
-    own, catalog = settings.mountpoints[mountpoint], Catalog(settings)
-
-    @cache
-    def lookup(name: str) -> tuple[SourceSettings, Correction]:
-        name = name.partition("/")[0]  # a network's base is SOURCE/BASE
-        if name not in own.source:
-            raise TransformError(
-                f'mountpoint {mountpoint} has no source "{name}"; use {", ".join(own.source)}'
-            )
-        with blame(config):
-            return settings.sources[name], load_correction(settings, mountpoint, name, catalog)
-
-    source = source or _recorded_source(settings, mountpoint, files[0])
+    own = settings.mountpoints[mountpoint]
+    source = source or recorded_source(settings, mountpoint, files[0])
     source_settings, correction = lookup(source)
     day = date.date() if date else None if carries_date(files) else source_settings.date
     if own.transforms and not (day or carries_date(files)):
@@ -97,6 +82,33 @@ def replay(
         raise TransformError(f"the rover was disconnected, and {output} ends there: {played.dismissal}")
 
 
+def source_lookup(config: Path, settings: "Settings", mountpoint: str, catalog: "Catalog") -> "Lookup":
+    from functools import cache
+
+    from ntrip.correction.correction import Correction, load_correction
+    from ntrip.settings.file import blame
+    from ntrip.settings.sources import SourceSettings
+    from transform.errors import TransformError
+
+    if mountpoint not in settings.mountpoints:
+        raise TransformError(
+            f'{config} has no mountpoint "{mountpoint}"; use {", ".join(settings.mountpoints)}'
+        )
+    own = settings.mountpoints[mountpoint]
+
+    @cache
+    def lookup(name: str) -> tuple[SourceSettings, Correction]:
+        name = name.partition("/")[0]  # a network's base is SOURCE/BASE
+        if name not in own.source:
+            raise TransformError(
+                f'mountpoint {mountpoint} has no source "{name}"; use {", ".join(own.source)}'
+            )
+        with blame(config):
+            return settings.sources[name], load_correction(settings, mountpoint, name, catalog)
+
+    return lookup
+
+
 def parse_rover(text: str | None) -> "Gga | None":
     from ntrip.protocol.gga import make_gga
 
@@ -111,7 +123,7 @@ def parse_rover(text: str | None) -> "Gga | None":
     raise typer.BadParameter("give degrees and metres, such as 46.877,7.465,947", param_hint="--rover")
 
 
-def _recorded_source(settings: "Settings", mountpoint: str, first: Path) -> str:
+def recorded_source(settings: "Settings", mountpoint: str, first: Path) -> str:
     from ntrip.recordings.records import is_recording, read_header
     from transform.errors import TransformError
 

@@ -14,6 +14,7 @@ class Topics:
     def __init__(self, prefix: str, node: str) -> None:
         self.root = f"{prefix.rstrip('/')}/v1/"
         self.status = f"{self.root}status/{quote(node, safe='')}"
+        self.monitors = f"{self.root}monitors/{quote(node, safe='')}"
         self.rovers = f"{self.root}rovers/{quote(node, safe='')}"
 
     def rtcm(self, mountpoint: str) -> str:

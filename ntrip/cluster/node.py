@@ -19,7 +19,8 @@ from ntrip.cluster.backbone import Backbone
 from ntrip.cluster.messages import Beat, NodeStatus, Order, Packet, RoverPage, Topics
 from ntrip.cluster.peers import BEAT_S, Peer, Peers
 from ntrip.cluster.publication import Publication
-from ntrip.cluster.reports import list_rovers, node_status
+from ntrip.cluster.reports import list_rovers, monitor_status, node_status
+from ntrip.monitor.monitors import Monitors
 
 log = logging.getLogger(__name__)
 
@@ -53,11 +54,12 @@ class Snapshot(dict[str, list[Status]]):
 class Cluster:
     """An asynchronous context manager. Make it before the caster starts, and enter it afterwards."""
 
-    def __init__(self, caster: Caster) -> None:
+    def __init__(self, caster: Caster, monitors: Monitors) -> None:
         from ntrip.cluster.link import Link  # late, so that only a caster with a broker loads aiomqtt
 
         assert caster.settings.mqtt
         self._caster, self._settings = caster, caster.settings.mqtt
+        self._monitors = monitors
         node, instance = caster.settings.caster.node, secrets.token_hex(6)
         self._head: dict[str, Any] = {"version": 1, "node": node, "instance": instance}
         self._topics = Topics(self._settings.prefix, node)
@@ -247,6 +249,8 @@ class Cluster:
         if self.connected:
             self._reported_s = time.monotonic()
             self._link.send(self._topics.status, node_status(self._caster, self._head, self.alarms()))
+            if statuses := self._monitors.statuses():
+                self._link.send(self._topics.monitors, monitor_status(self._head, statuses))
 
     async def _list_rovers(self) -> None:
         settings = self._settings

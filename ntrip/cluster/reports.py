@@ -35,6 +35,10 @@ def node_status(caster: Caster, head: Status, alarms: list[str]) -> bytes:
     return _json(head | {"online": True, "time_s": time.time()} | body)
 
 
+def monitor_status(head: Status, monitors: list[Status]) -> bytes:
+    return _json(head | {"time_s": time.time(), "monitors": monitors})
+
+
 async def list_rovers(
     caster: Caster,
     head: Status,

@@ -15,6 +15,7 @@ from typing import Any, Self, TypeVar
 from ntrip.caster.caster import Caster
 from ntrip.caster.config import LoadedConfig, load_config
 from ntrip.cluster.node import Cluster
+from ntrip.monitor.monitors import Monitors, load_monitors
 from ntrip.service import logs, systemd
 from ntrip.settings.file import blame
 from transform.errors import TransformError
@@ -32,8 +33,10 @@ class Service:
     def __init__(
         self, loaded: LoadedConfig, path: Path | None, activated: list[socket.socket] | None = None
     ) -> None:
+        monitors = load_monitors(loaded)  # first, since it may refuse, and the caster opens the journal
         self.caster = Caster(loaded, activated)
-        self.cluster = Cluster(self.caster) if loaded.settings.mqtt else None
+        self.monitors = Monitors(self.caster, monitors)
+        self.cluster = Cluster(self.caster, self.monitors) if loaded.settings.mqtt else None
         self.caster.alarms.add(logs.log_alarms, level=None)
         self._path = path
         self._started_with = loaded.settings
@@ -43,13 +46,14 @@ class Service:
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as parts:
             await parts.enter_async_context(self.caster)
+            await parts.enter_async_context(self.monitors)
             if self.cluster:
                 await parts.enter_async_context(self.cluster)
             if self.caster.settings.web:
                 from ntrip.web.server import WebServer  # late, since aiohttp is large
 
                 self.web = await parts.enter_async_context(
-                    WebServer(self.caster, self.reload, self.cluster, logs.lost_lines)
+                    WebServer(self.caster, self.reload, self.cluster, self.monitors, logs.lost_lines)
                 )
             self._parts = parts.pop_all()
         return self
@@ -66,7 +70,9 @@ class Service:
             try:
                 loaded = await asyncio.to_thread(load_config, self._path)
                 with blame(self._path):
+                    monitors = await asyncio.to_thread(load_monitors, loaded)
                     await self.caster.apply(loaded)
+                    await self.monitors.apply(monitors)
             except (TransformError, OSError) as error:
                 log.error("not reloaded, and the old configuration stays: %s", error)
                 return str(error)

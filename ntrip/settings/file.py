@@ -14,6 +14,7 @@ from ntrip.settings.caster import (
     LimitSettings,
     RecordingSettings,
 )
+from ntrip.settings.monitors import MonitorSettings
 from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.settings.mqtt import MqttSettings
 from ntrip.settings.sources import (
@@ -43,6 +44,7 @@ class Settings(Definitions):
     sources: dict[Name, SourceSettings] = Field(default_factory=dict)
     mountpoints: dict[Name, MountpointSettings] = Field(default_factory=dict)
     uploads: dict[Name, UploadSettings] = Field(default_factory=dict)
+    monitors: dict[Name, MonitorSettings] = Field(default_factory=dict)
 
     @property
     def is_cluster(self) -> bool:
@@ -79,6 +81,12 @@ class Settings(Definitions):
         check_uploads(self.uploads, self.mountpoints, self.sources)
         if self.uploads and self.caster.reuse_port and not self.is_cluster:
             raise BadKey("uploads", "each process on this port would send them; add cluster = true to [mqtt]")
+        return self
+
+    @model_validator(mode="after")
+    def _monitors_fit(self) -> Self:
+        for name, monitor in self.monitors.items():
+            monitor.check_names(f"monitors.{name}", self.sources, self.mountpoints)
         return self
 
     def _check_pair(self, name: str, mountpoint: MountpointSettings, source_name: str) -> None:

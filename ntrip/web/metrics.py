@@ -12,6 +12,7 @@ from prometheus_client import Histogram, Metric, ProcessCollector, generate_late
 from ntrip.caster.caster import Caster
 from ntrip.caster.uploads.upload import Upload
 from ntrip.cluster.node import Cluster
+from ntrip.monitor.monitors import Monitors
 from ntrip.sources.stream import Stream
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -32,19 +33,34 @@ _OF_UPLOADS: dict[str, tuple[str, Callable[[Upload], float]]] = {
     "upload_bytes_total": ("Bytes written to the other caster", lambda one: one.bytes_sent),
     "upload_failures_total": ("Connections that failed or ended", lambda one: one.failures),
 }
+_OF_MONITORS = {
+    "ok": "1 while a fresh result is within the limits",
+    "east_mm": "Result minus known coordinate, east",
+    "north_mm": "Result minus known coordinate, north",
+    "up_mm": "Result minus known coordinate, up",
+    "fix_rate": "The share of the window's epochs that are fixed",
+    "stops_serving": "1 while the monitor keeps its mountpoint from serving",
+}
 
 
 def add_metrics(
-    app: web.Application, caster: Caster, cluster: Cluster | None, lost_log_lines: Callable[[], int]
+    app: web.Application,
+    caster: Caster,
+    cluster: Cluster | None,
+    monitors: Monitors,
+    lost_log_lines: Callable[[], int],
 ) -> None:
-    metrics = _Metrics(caster, cluster, lost_log_lines)
+    metrics = _Metrics(caster, cluster, monitors, lost_log_lines)
     app.router.add_get("/metrics", metrics.handle)
     app.cleanup_ctx.append(metrics.measure)
 
 
 class _Metrics:
-    def __init__(self, caster: Caster, cluster: Cluster | None, lost_log_lines: Callable[[], int]) -> None:
+    def __init__(
+        self, caster: Caster, cluster: Cluster | None, monitors: Monitors, lost_log_lines: Callable[[], int]
+    ) -> None:
         self._caster, self._cluster, self._lost_log_lines = caster, cluster, lost_log_lines
+        self._monitors = monitors
         self._version = version("epochcaster")
         self._process = ProcessCollector(registry=None)
         self._delay = _histogram(
@@ -61,7 +77,9 @@ class _Metrics:
         probe.cancel()
 
     async def handle(self, _: web.Request) -> web.Response:
-        reading = _Reading([*self._of_caster(), *self._of_sources(), *self._of_cluster()])
+        reading = _Reading(
+            [*self._of_caster(), *self._of_sources(), *self._of_monitors(), *self._of_cluster()]
+        )
         for collector in (self._delay, self._lag, self._process):
             reading.families += collector.collect()
         for family in reading.families:
@@ -111,6 +129,11 @@ class _Metrics:
         streams = self._caster.sources.streams
         for name, (meaning, value_of) in _OF_SOURCES.items():
             yield _labelled(name, meaning, "source", {key: value_of(one) for key, one in streams.items()})
+
+    def _of_monitors(self) -> Iterator[Metric]:
+        statuses = [one | {"ok": one["state"] == "ok"} for one in self._monitors.statuses()]
+        for key, meaning in _OF_MONITORS.items() if statuses else ():
+            yield _labelled(f"monitor_{key}", meaning, "monitor", {one["name"]: one[key] for one in statuses})
 
     def _of_cluster(self) -> Iterator[Metric]:
         if cluster := self._cluster:

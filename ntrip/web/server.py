@@ -13,6 +13,7 @@ from ntrip.caster.caster import Caster
 from ntrip.caster.listening.descriptors import web_connections
 from ntrip.caster.listening.listeners import bind
 from ntrip.cluster.node import Cluster
+from ntrip.monitor.monitors import Monitors
 from ntrip.settings.values import Address
 from ntrip.sources.pull import cause_of
 from ntrip.web.api import add_api
@@ -41,7 +42,8 @@ class WebServer:
         self,
         caster: Caster,
         reload: Callable[[], Awaitable[str | None]],
-        cluster: Cluster | None = None,
+        cluster: Cluster | None,
+        monitors: Monitors,
         lost_log_lines: Callable[[], int] = int,
     ) -> None:
         settings = caster.settings.web
@@ -52,8 +54,8 @@ class WebServer:
         self._servers: list[asyncio.Server] = []
         app = web.Application(middlewares=[self._connections.middleware])
         add_api(app, lambda: caster.settings)
-        add_operator(app, settings, caster, reload, cluster)
-        add_metrics(app, caster, cluster, lost_log_lines)
+        add_operator(app, settings, caster, reload, cluster, monitors)
+        add_metrics(app, caster, cluster, monitors, lost_log_lines)
         add_health(app, caster)
         app.on_response_prepare.append(_add_headers)
         self._runner = web.AppRunner(

@@ -33,6 +33,8 @@ class Mountpoint(ABC):
         self.correction = next(iter(corrections.values()))
         self.settings: MountpointSettings = self.correction.settings
         self.rovers: dict[Rover, None] = {}
+        self.stopped: str | None = None
+        """Why a monitor keeps it from serving anyone else."""
 
     @abstractmethod
     def locate(self, rover: Rover, gga: Gga) -> None: ...

@@ -34,7 +34,7 @@ class SharedMountpoint(Mountpoint):
 
     def admit(self, rover: Rover, accept: Callable[[], None]) -> None:
         """Raise a Refusal, or call `accept` and then serve the rover."""
-        stream = choose(self.settings, self.choices, self._fitness, None, rover.gga)
+        stream = choose(self.settings, rover.may_take(self.choices), self._fitness, None, rover.gga)
         if self.settings.transforms and stream.unfit:
             raise Refusal(503, stream.unfit)
         accept()
@@ -85,7 +85,7 @@ class SharedMountpoint(Mountpoint):
         return min(own, Fitness.SILENT) if self._feeds[stream].problem else own
 
     def _reconsider(self, rover: Rover, among: list[Stream], fitness_of: Callable[[Stream], Fitness]) -> None:
-        stream = choose(self.settings, among, fitness_of, rover.stream, rover.gga)
+        stream = choose(self.settings, rover.may_take(among), fitness_of, rover.stream, rover.gga)
         if fitness_of(stream) is Fitness.UNFIT:
             rover.expel(f"No service: {stream.unfit}")
         elif stream is not rover.stream:

@@ -99,6 +99,9 @@ class Rover(Receiver):
         who = f"{self.user or 'anonymous'} at {self.connection.address}"
         return f"rover {self.id} ({who}) on {self.mountpoint.name}"
 
+    def may_take(self, streams: list[Stream]) -> list[Stream]:
+        return streams
+
     def send(self, frames: list[bytes]) -> None:
         # A chunk a frame: some clients hand each chunk to a radio link that takes 720 bytes at most.
         data = b"".join(map(chunk, frames) if self.chunked else frames)

@@ -15,6 +15,7 @@ from ntrip.accounts import LoginRefused
 from ntrip.caster.caster import Caster
 from ntrip.cluster.node import Cluster
 from ntrip.correction.shift import year_of
+from ntrip.monitor.monitors import Monitors
 from ntrip.settings.web import WebSettings
 from ntrip.web.operator.access import Logins, client_address, foreign, token_of
 from ntrip.web.operator.files import TILE_URL, add_files
@@ -58,14 +59,20 @@ class _Refusal(Exception):
 
 
 def add_operator(
-    app: web.Application, settings: WebSettings, caster: Caster, reload: Reload, cluster: Cluster | None
+    app: web.Application,
+    settings: WebSettings,
+    caster: Caster,
+    reload: Reload,
+    cluster: Cluster | None,
+    monitors: Monitors,
 ) -> None:
     add_files(app, settings)
-    desk = _Desk(settings, caster, reload, cluster)
+    desk = _Desk(settings, caster, reload, cluster, monitors)
     for method, path, action in (
         ("POST", "login", desk.log_in),
         ("POST", "logout", desk.log_out),
         ("GET", "state", desk.state),
+        ("GET", "monitors", desk.histories),
         ("GET", "uplift/{model}", desk.uplift),
         ("POST", "rovers/{rover}/disconnect", desk.disconnect),
         ("POST", "reload", desk.reload),
@@ -75,8 +82,14 @@ def add_operator(
 
 class _Desk:
     def __init__(
-        self, settings: WebSettings, caster: Caster, reload: Reload, cluster: Cluster | None
+        self,
+        settings: WebSettings,
+        caster: Caster,
+        reload: Reload,
+        cluster: Cluster | None,
+        monitors: Monitors,
     ) -> None:
+        self._monitors = monitors
         self._settings, self._caster, self._reload, self._cluster = settings, caster, reload, cluster
         self._logins = Logins(caster.gate)
         self._rover_list: RoverList | None = None
@@ -125,6 +138,7 @@ class _Desk:
         return overview(self._caster, self._cluster) | {
             "operator": self._operator(request),
             "now_s": time.time(),
+            "monitors": self._monitors.statuses(),
             "models": list(models_in_use(self._caster.loaded)),
             "tiles": TILE_URL if self._settings.swisstopo_tiles else None,
             "counts": {
@@ -136,6 +150,9 @@ class _Desk:
             "refusals": self._refusals(asked.search),
             "rover": chosen[0] if chosen else None,
         }
+
+    async def histories(self, _: web.Request) -> Answer:
+        return {name: self._monitors.history(name) for name in self._monitors.running}
 
     async def uplift(self, request: web.Request) -> Answer:
         if not (model := models_in_use(self._caster.loaded).get(request.match_info["model"])):

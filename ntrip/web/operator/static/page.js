@@ -2,10 +2,12 @@
 
 import { $, h, show } from "./dom.js";
 import { Chart } from "./map.js";
+import { monitor } from "./monitors.js";
 import * as views from "./views.js";
 import { count } from "./words.js";
 
 const POLL_MS = 2000;
+const PLOT_MS = 20000;
 const PATIENCE_MS = 15000;
 const RELOAD_PATIENCE_MS = 120000;
 const NOTICE_MS = 6000;
@@ -13,6 +15,7 @@ const TOKEN = "epochcaster.operator";
 
 const asked = { search: "", page: 1, rover: "" };
 let chart, state, models, timer, noticeTimer;
+let histories = { points: {}, atMs: -Infinity };
 let round = 0;
 let wantsReveal = false;
 
@@ -42,6 +45,9 @@ async function refresh(afterMs = 0) {
     const fresh = await call("GET", `state?${new URLSearchParams({ ...asked, ...chart?.view })}`);
     const hasNewModels = String(fresh.models) !== models;
     const fields = hasNewModels && await Promise.all(fresh.models.map((hash) => call("GET", `uplift/${hash}`)));
+    if (fresh.monitors.length && performance.now() - histories.atMs > PLOT_MS) {
+      histories = { points: await call("GET", "monitors"), atMs: performance.now() };
+    }
     if (mine !== round) return;
     state = fresh;
     render(fields);
@@ -65,6 +71,8 @@ function render(fields) {
   show($("reload"), state.nodes.length > 1 ? "Reload this node" : "Reload");
   show($("alarms"), state.alarms.map((alarm) => h("li", { class: "alarm" }, alarm)));
   show($("counts"), views.counts(state));
+  show($("monitors"), state.monitors.map((one) => monitor(one, histories.points[one.name] ?? [])));
+  $("watch").hidden = !state.monitors.length;
   show($("sources"), state.sources.map(views.source));
   show($("uploads"), state.uploads.map(views.upload));
   $("uploading").hidden = !state.uploads.length;

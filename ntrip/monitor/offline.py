@@ -1,0 +1,74 @@
+"""A monitor on two recordings."""
+
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import chain, islice
+from typing import NamedTuple
+
+from ntrip.caster.offline import Lookup, OfflineRover
+from ntrip.correction.shift import year_of
+from ntrip.monitor.known import Known
+from ntrip.monitor.messages import Block, Origin, Solution
+from ntrip.monitor.mistakes import explain
+from ntrip.monitor.results import State, Verdict, judge, summarise
+from ntrip.monitor.solver import Solver
+from ntrip.recordings.records import Kind, Record
+from transform.catalog import Catalog
+from transform.errors import TransformError
+
+_DAY_S = 86_400
+
+
+class Recordings(NamedTuple):
+    base: Iterator[Record]
+    station: Iterator[Record]
+    ephemerides: Iterable[Record]
+
+
+def verify(known: Known, recordings: Recordings, lookup: Lookup, source: str, catalog: Catalog) -> Verdict:
+    """The window is all that the recordings have in common."""
+    expected = cache(lambda day: known.at(year_of(day * _DAY_S)))
+    solver, solutions, received = Solver(known.job), list[Solution](), list[bytes]()
+    first = list(islice(recordings.base, 1))
+    if not first:
+        raise TransformError("the base's recording is empty")
+    rover = OfflineRover(received.append, lookup, source, expected(first[0].at_s // _DAY_S).gga)
+    ephemerides = deque(one for one in recordings.ephemerides if one.kind is Kind.SOURCE)
+
+    def take(origin: Origin, at_s: float, data: bytes) -> None:
+        solutions.extend(solver.take(Block(origin, at_s, data)))
+
+    def in_step() -> Iterator[Record]:
+        """By the observations' own times, since the recordings' clocks may differ."""
+        for record in chain(first, recordings.base):
+            yield record
+            while ephemerides and ephemerides[0].at_s <= record.at_s:
+                take(Origin.EPHEMERIDES, record.at_s, ephemerides.popleft().data)
+            for data in filter(None, received):
+                take(Origin.MOUNTPOINT, record.at_s, data)
+            received.clear()
+            while solver.station_lags and (own := next(recordings.station, None)):
+                if own.kind is Kind.SOURCE:
+                    take(Origin.STATION, own.at_s, own.data)
+
+    rover.play(in_step())
+    summary = summarise(
+        [one.shown and expected(one.time_s // _DAY_S).misfit_mm(one.shown) for one in solutions]
+    )
+    counts = Counter(text for one in solutions for text in one.warnings)
+    warnings = [*expected(first[0].at_s // _DAY_S).warnings]
+    warnings += [text for text, count in counts.items() if count > len(solutions) / 4]  # fewer move no mean
+    if rover.dismissal:
+        return Verdict(State.NO_DATA, f"the rover was disconnected: {rover.dismissal}", summary, [], warnings)
+    if not solutions:
+        problem = "the recordings have no GPS or Galileo epoch in common, or the base has no 1005 or 1006"
+        return Verdict(State.NO_DATA, problem, summary, [], warnings)
+    last = solutions[-1]
+    state, text = judge(summary, last, known.settings)
+    if state is State.NO_EPHEMERIDES:
+        text += ", and check the date"
+    suspects = []
+    if state is State.MISFIT and summary.mean_mm:
+        suspects = explain(summary.mean_mm, last, expected(last.time_s // _DAY_S), lookup(source)[1], catalog)
+    return Verdict(state, text, summary, suspects, warnings)
