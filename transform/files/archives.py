@@ -10,6 +10,7 @@ from transform.files.tables.text import TableError, TooLargeError
 
 UNPACKED_BYTES = 500_000_000
 MEMBERS = 10_000
+_SMALL_BYTES, _RATIO = 20_000_000, 500
 
 
 def unpack(stream: BinaryIO, name: str, most_bytes: int) -> dict[str, bytes]:
@@ -17,6 +18,7 @@ def unpack(stream: BinaryIO, name: str, most_bytes: int) -> dict[str, bytes]:
         with zipfile.ZipFile(stream) as archive:
             members = archive.infolist()
             size = sum(member.file_size for member in members)
+            most_bytes = min(most_bytes, max(_SMALL_BYTES, _RATIO * stream.seek(0, io.SEEK_END)))
             if size > most_bytes or len(members) > MEMBERS:
                 raise TooLargeError(
                     f"{name}: it unpacks to {size / 1e6:.0f} MB in {len(members)} parts, and the limit is "

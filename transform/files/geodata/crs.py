@@ -1,5 +1,6 @@
 """The CRS that a file states, held against the source; and the one to state for the target."""
 
+import cmath
 import re
 from collections.abc import Callable
 from functools import cache
@@ -157,8 +158,18 @@ def _same_numbers(stated: pyproj.CRS, expected: pyproj.CRS) -> bool:
             for one in (stated, expected)
         )
     except ProjError:
-        return False
-    return abs(first - second) < 5  # Some programs round the origin.
+        first = second = cmath.infj
+    # Older programs have names of their own for the Swiss projection, which PROJ cannot run.
+    return (
+        abs(first - second) < 5
+        if cmath.isfinite(first)
+        else _large_figures(stated) == _large_figures(expected)
+    )
+
+
+def _large_figures(crs: pyproj.CRS) -> set[float]:
+    parameters = crs.coordinate_operation.params if crs.coordinate_operation else []
+    return {one.value * one.unit_conversion_factor for one in parameters if one.value > 1000}
 
 
 def _datum_key(crs: pyproj.CRS) -> str:

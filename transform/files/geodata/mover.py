@@ -73,7 +73,8 @@ class Mover:
     @property
     def changes_heights(self) -> bool:
         by_model = any(model.kinematic for model in self.job.possible_models(dated=False))
-        return by_model or self.source.height_name != self.target.height_name
+        by_fit = any(getattr(system.form, "heights", None) for system in (self.source, self.target))
+        return by_model or by_fit or self.source.height_name != self.target.height_name
 
     @property
     def record(self) -> str:

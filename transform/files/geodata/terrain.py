@@ -22,6 +22,7 @@ from transform.geodesy.coordinates import Floats
 
 _CELLS = 1_000_000
 _LARGEST_BLOCK = 50_000_000
+_FEW_CELLS, _CELLS_A_BYTE = 100_000_000, 1000
 _SHIFT_CELLS = 0.05
 """How far the ground may move sideways, since the cells do not."""
 _RECORD_TAG = "EPOCHCASTER"
@@ -120,7 +121,9 @@ def _check_terrain(old: Any, mover: Mover) -> None:
         raise mover.error("it does not say where its cells lie or what they hold; export it as GeoTIFF")
     if (unit := old.units[0] or "m").lower() not in ("m", "metre", "meter", "metres", "meters"):
         raise mover.error(f"its heights are in {quoted(unit)}; convert them to metres")
-    mover.expect(old.width * old.height)
+    mover.expect(cells := old.width * old.height)
+    if cells > (most := max(_FEW_CELLS, _CELLS_A_BYTE * Path(old.name).stat().st_size)):
+        raise mover.error(f"it unpacks to {cells} cells, and the limit for its size is {most}; crop it")
     if np.prod(old.block_shapes[0], dtype=float) > _LARGEST_BLOCK:
         raise mover.error(
             f"its blocks have more than the limit of {_LARGEST_BLOCK} cells; save it with tiles"

@@ -14,6 +14,7 @@ from transform.files.tables.table import Problems
 from transform.geodesy.coordinates import Floats
 from transform.heights.surfaces import HeightSystem
 from transform.kinematics.velocities import KinematicModel
+from transform.swiss.plausible import Extent
 from transform.systems import System, split_name
 from transform.transformer import Transformer
 
@@ -51,6 +52,12 @@ def describe(model: KinematicModel | HeightSystem | Basis) -> Model:
     return Model(model.name, model.version, model.sha256, model.provisional, model.label, kinematic, role)
 
 
+def national_extent(system: System) -> Extent | None:
+    """Of a plane whose numbers are so large that they can be told from each other, and from other figures."""
+    extent: Extent | None = getattr(system.form, "extent", None)
+    return extent if extent and min(extent.west_m, extent.south_m) > 0 else None
+
+
 @dataclass
 class Results:
     """One entry a point, in the order of the input. Every figure of a bad point is NaN."""
@@ -81,6 +88,12 @@ class Job:
     def is_flat(self) -> bool:
         """Whether positions come out the same at any height."""
         return self.transformer.source.form.is_flat and self.transformer.target.form.is_flat
+
+    @property
+    def keeps_directions(self) -> bool:
+        """Whether north and the scale stay, but for local distortions."""
+        bases = {base_name(self.transformer.source), base_name(self.transformer.target)}
+        return len(bases) == 1 or bases == {"LV03", "LV95"}
 
     @property
     def keeps_heights(self) -> bool:

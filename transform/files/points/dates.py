@@ -46,7 +46,7 @@ def date_warnings(
 
     header = table.header("date" if used else "time")
     by_date, by_epoch = f"its date ({format_epoch(dates[row])})", f"the epoch {format_epoch(other)}"
-    choices = [(by_date, option("epoch", header)), (by_epoch, "--columns epoch=")]
+    choices = [(by_date, option(epoch=header)), (by_epoch, "--columns epoch=")]
     (taken, keep), (left, change) = choices if used else choices[::-1]
     return [
         f"A survey's date is not always the epoch of its coordinates. Line {table.lines[row]} was taken at "
@@ -55,7 +55,10 @@ def date_warnings(
     ]
 
 
-def option(role: str, header: str) -> str:
-    """The option that chooses a column, as a shell takes it."""
-    pair = f"{role}={''.join(filter(str.isprintable, header[:80])).replace(',', ' ')}"
-    return f"--columns {pair}" if re.fullmatch(r"[\w=.+-]+", pair) else f'--columns "{pair}"'
+def option(**headers: str) -> str:
+    """The option that chooses these columns, as a shell takes it."""
+    pairs = ",".join(
+        f"{role}={''.join(filter(str.isprintable, re.sub('[,$`!]', ' ', header[:80])))}".replace('"', "")
+        for role, header in headers.items()
+    )
+    return f"--columns {pairs}" if re.fullmatch(r"[\w=.,+-]+", pairs) else f'--columns "{pairs}"'

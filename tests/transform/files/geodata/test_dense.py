@@ -90,10 +90,13 @@ def test_the_lattice_is_within_a_tenth_of_a_millimetre(corner):
 
 def terrain(path, cells, tags=None, **profile):
     where = {"crs": "EPSG:2056", "transform": rasterio.Affine(500, 0, 2630000, 0, -500, 1130000)}
-    size = {"height": cells.shape[0], "width": cells.shape[1], "count": 1, "dtype": cells.dtype}
-    with rasterio.open(path, "w", "GTiff", **size | where | profile) as file:
+    size = {} if cells is None else {"height": cells.shape[0], "width": cells.shape[1], "dtype": cells.dtype}
+    with rasterio.open(
+        path, "w", "GTiff", **{"count": 1, "dtype": "float32"} | size | where | profile
+    ) as file:
         file.update_tags(**tags or {"AUTHOR": "canton"})
-        file.write(cells, 1)
+        if cells is not None:
+            file.write(cells, 1)
     return path
 
 
@@ -161,6 +164,8 @@ def test_rasters_that_are_refused(tmp_path):
     with rasterio.open(terrain(path, cells), "r+") as file:
         file.units = ["ft"]
     assert "convert them to metres" in refusal(path, LN02, NEW)
+    vast = {"width": 10**5, "height": 10**5, "blockxsize": 4096, "blockysize": 4096, "tiled": True}
+    assert "the limit for its size" in refusal(terrain(path, None, sparse_ok=True, **vast), LN02, NEW)
     other = terrain(tmp_path / "other.tif", cells)
     with rasterio.open(terrain(path, cells), "r+") as file:
         file.update_tags(ns="OVERVIEWS", OVERVIEW_FILE=str(other))

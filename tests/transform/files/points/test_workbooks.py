@@ -2,6 +2,7 @@ from datetime import date
 
 import openpyxl
 import pytest
+import xlsxwriter
 import xlwt
 from odf import opendocument, table, text
 from python_calamine import CalamineWorkbook
@@ -98,11 +99,14 @@ def test_a_sheet_that_spans_too_much_is_refused_before_it_is_read(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "a.xlsx")
-    assert "the limit is 20000000" in refusal(tmp_path / "a.xlsx", "LV95", "UTM32")
+    assert "the limit is 8000000" in refusal(tmp_path / "a.xlsx", "LV95", "UTM32")
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        book.add_worksheet().write_column(0, 0, ["a" * 30_000] * 7000)
+    assert "7000 cells with 210 MB" in refusal(tmp_path / "a.xlsx", "LV95", "UTM32")
     with workbook(tmp_path / "a.ods", {"A": ROWS}).open("rb") as file:
         members = archives.unpack(file, "", 10**6)
     repeated = b'<table:table-row table:number-rows-repeated="999999999">'
     members["content.xml"] = members["content.xml"].replace(b"<table:table-row>", repeated)
-    assert "the limit is 20000000" in refusal(
+    assert "the limit is 8000000" in refusal(
         saved(tmp_path / "a.ods", archives.pack(members)), "LV95", "UTM32"
     )

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from transform.errors import TransformError
-from transform.files.geodata.dxf.shapes import KNOWN, Shape
+from transform.files.geodata.dxf.shapes import BY_SIZE, KNOWN, Shape
 from transform.files.geodata.dxf.tags import DxfError, Entity, read_sections
 from transform.files.geodata.mover import Mover
 from transform.files.markup import DEEPEST
+from transform.files.points.batch import national_extent
 from transform.files.points.record import is_record
 from transform.files.tables.cells import quoted
 from transform.files.tables.text import decode_exactly
@@ -68,7 +69,8 @@ class _Drawing:
     def entities(self) -> Iterator[Entity]:
         """All that are in the coordinates of the world."""
         found = list(self._within(self._model, 0))
-        if unknown := Counter(entity.kind for entity in found if entity.kind not in KNOWN):
+        known = KNOWN if national_extent(self._mover.source) else KNOWN - set(BY_SIZE)
+        if unknown := Counter(entity.kind for entity in found if entity.kind not in known):
             listed = ", ".join(f"{count} {quoted(kind)}" for kind, count in unknown.most_common(10))
             raise self._mover.error(f"it has entities that cannot be moved: {listed}; explode or remove them")
         for name, count in self._in_place.items():
@@ -137,7 +139,9 @@ def _move(shapes: list[Shape], mover: Mover) -> None:
             "Flat polylines and hatches have one elevation, so some of their points are up to "
             f"{math.ceil(worst_m * 1000)} mm from their right height. 3-D polylines have none of this."
         )
-    curved = [at for at, shape in enumerate(shapes) if shape.entity.kind == "ARC" or not mover.job.is_flat]
+    curved = [
+        at for at, shape in enumerate(shapes) if shape.entity.kind == "ARC" or not mover.job.keeps_directions
+    ]
     probes = [shapes[at].probes() for at in curved]
     if probes:
         found = mover.exact(np.concatenate(probes).T).T
@@ -145,7 +149,10 @@ def _move(shapes: list[Shape], mover: Mover) -> None:
             curved, np.split(found, np.cumsum([len(one) for one in probes])[:-1]), strict=True
         ):
             shape = shapes[at]
-            (shape.refit_arc if shape.entity.kind == "ARC" else shape.turn)(results[at], part)
+            if shape.entity.kind == "ARC":
+                shape.refit_arc(results[at], part)
+            elif abs(shape.turn(results[at], part) - 1) > 0.001:
+                mover.warn("The scale changes by over 0.1 %, but texts, blocks and widths keep their size.")
             if shape.entity.kind in ("HATCH", "MPOLYGON") and shape.entity.line(50) is not None:
                 mover.counts["Hatches whose curved edges move with their centres, and are not turned"] += 1
 

@@ -24,8 +24,9 @@ _IN_OWN_AXES = {
     **dict.fromkeys(("TEXT", "ATTRIB", "ATTDEF", "HATCH", "MPOLYGON"), (10, 11)),
     **dict.fromkeys(("SOLID", "TRACE"), (10, 11, 12, 13)),
 }
-_BY_SIZE = ("DIMENSION", "ARC_DIMENSION", "LARGE_RADIAL_DIMENSION", "MULTILEADER", "MLEADER", "ACAD_TABLE")
-"""These use one code for positions, directions and unused zeros. The positions are the large ones."""
+_DIMENSIONS = ("DIMENSION", "ARC_DIMENSION", "LARGE_RADIAL_DIMENSION")
+BY_SIZE = ("MULTILEADER", "MLEADER", "ACAD_TABLE")
+"""These use one code for positions and directions. The positions are the large ones."""
 _VECTORS = {
     **dict.fromkeys(("MTEXT", "ELLIPSE", "XLINE", "RAY", "TOLERANCE"), (11,)),
     **dict.fromkeys(("IMAGE", "WIPEOUT"), (11, 12)),
@@ -45,7 +46,7 @@ _TURNED = (
 _LARGE_M = 10_000
 _ARC_TOLERANCE_M = 0.001
 _WORLD = np.eye(3)
-KNOWN = {*_IN_THE_WORLD, *_IN_OWN_AXES, *_BY_SIZE}
+KNOWN = {*_IN_THE_WORLD, *_IN_OWN_AXES, *_DIMENSIONS, *BY_SIZE}
 
 
 class Shape:
@@ -115,8 +116,8 @@ class Shape:
         for code, value in values.items():
             self.entity.put(self.entity.line(code), value)
 
-    def turn(self, moved: Floats, probes: Floats) -> None:
-        """Follow the rotation and scale between two projections."""
+    def turn(self, moved: Floats, probes: Floats) -> float:
+        """Follow the rotation between two planes. Returns their scale."""
         entity, turn = self.entity, complex(*(probes[0] - moved[0])[:2]) / self._step()
         for code, x, y, _ in entity.pairs():
             if code in _VECTORS.get(entity.kind, ()) and not _is_large(entity, x, y):
@@ -128,6 +129,9 @@ class Shape:
             entity.set(50, angle, before=10)
         elif entity.kind == "CIRCLE":
             entity.put(entity.line(40), entity.number(40) * abs(turn))
+        elif entity.kind == "DIMENSION" and entity.flags() & 7 == 0:
+            entity.set(50, entity.number(50) + math.degrees(cmath.phase(turn)), before=14)
+        return abs(turn)
 
     def _step(self) -> complex:
         is_ellipse = self.entity.kind == "ELLIPSE"
@@ -152,11 +156,18 @@ class Shape:
         seeds = entity.line(98) or math.inf if kind == "HATCH" else math.inf
         for code, x, y, z in pairs:
             is_optional = (code == 11 and kind in ("TEXT", "ATTRIB", "ATTDEF", "MPOLYGON")) or x > seeds
-            if x > embedded or code == 1011 or kind in _BY_SIZE:
+            if x > embedded or code == 1011 or kind in BY_SIZE:
                 if _is_large(entity, x, y) and not self._is_level:
-                    in_own = "DIMENSION" in kind and code in (11, 12, 16)
                     self._lines.append((x, y, z))
-                    self._axes.append(self._normal if in_own else _WORLD)
+                    self._axes.append(_WORLD)
+            elif kind in _DIMENSIONS:
+                if code != 12 and (
+                    entity.value(x) or entity.value(y)
+                ):  # Unused points are 0; 12 is an offset.
+                    self._lines.append((x, y, z))
+                    self._axes.append(
+                        self._normal if code == 11 or (code, kind) == (16, "DIMENSION") else _WORLD
+                    )
             elif code in codes and not (is_optional and not (entity.value(x) or entity.value(y))):
                 # A flat polyline's vertices may repeat its elevation, or hold it in its place.
                 self._lines.append((x, y, z if not self._is_level or entity.value(z) else None))

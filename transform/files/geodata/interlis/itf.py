@@ -10,6 +10,7 @@ import numpy as np
 from transform.files.geodata.interlis.figures import Figure, Transfer
 from transform.files.geodata.mover import Mover
 from transform.files.markup import spliced
+from transform.files.points.batch import national_extent
 from transform.files.points.record import MARK
 from transform.files.tables.text import decode_exactly
 
@@ -62,12 +63,12 @@ def _records(text: str, start: int) -> Iterator[tuple[str, list[Figure]]]:
 
 
 def _read_object(table: str, fields: list[Figure], transfer: Transfer) -> None:
-    mover, extent = transfer.mover, getattr(transfer.mover.source.form, "extent", None)
+    mover, extent = transfer.mover, national_extent(transfer.mover.source)
+    if extent is None:
+        raise mover.error(f"without its model, positions in {mover.source.name} look like any other numbers")
 
     def is_inside(at: int) -> bool:
-        return extent is None or bool(
-            extent.contains(*np.array([float(one.text) for one in fields[at : at + 2]]))
-        )
+        return bool(extent.contains(*np.array([float(one.text) for one in fields[at : at + 2]])))
 
     large = [at for at, pair in enumerate(pairwise(fields)) if all(_is_large(one.text) for one in pair)]
     decimal = [at for at in large if "." in fields[at].text + fields[at + 1].text]

@@ -52,7 +52,7 @@ class _Reader:
             for kind in "ca":
                 if f"{kind}2" in axes:
                     vertices.append([axes[kind + axis] for axis in "123" if kind + axis in axes])
-            if "r" in axes and not self._mover.job.is_flat:
+            if "r" in axes and not self._mover.job.keeps_directions:
                 self._mover.counts["Arcs whose stated radius stays as it was, though the scale changes"] += 1
         elif _NUMBER.fullmatch(element.text):
             self._take_attribute(element.name, self._figure(element), above, False)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from transform.files.points.batch import national_extent
 from transform.files.points.columns import PointColumns
 from transform.files.points.dates import option
 from transform.files.points.formats.reader import PointReader, Reading
@@ -53,7 +54,9 @@ class CsvReader(PointReader):
         try:
             return self._with_best_height(head, wanted.names)
         except RivalColumnsError as error:
-            answers = " or ".join(option(error.role.replace("date", "epoch"), one) for one in error.rivals)
+            answers = " or ".join(
+                option(**{error.role.replace("date", "epoch"): one}) for one in error.rivals
+            )
             raise TableError(f"{error.doubt}. Which is it? Answer with {answers}") from None
         except TableError as error:
             refusal = str(error)
@@ -98,17 +101,17 @@ class CsvReader(PointReader):
 
     def _as_a_gis_means_it(self, layout: Layout) -> Layout:
         """To a Swiss surveyor x is north, and to a GIS east. The numbers tell, since no plane fits both."""
-        extent = getattr(self.source.form, "extent", None)
         if self.source.kind != "plane" or {"E", "N"} & self._wanted.chosen.keys():
             return layout
         east, north = layout.places["E"], layout.places["N"]
         if {name_key(layout.headers[place])[:1] for place in (east, north)} != {"x", "y"}:
             return layout
-        if extent is None:
+        if not (extent := national_extent(self.source)):
             first, second = layout.headers[east], layout.headers[north]
             raise TableError(
-                f"{self.name}: the numbers of a local plane do not show which column is east. Which is it? "
-                f"Answer with --columns E={first},N={second} or --columns E={second},N={first}"
+                f"{self.name}: in {self.source.name} the numbers do not show whether x or y is east. "
+                f"Which is it? Answer with {option(E=first, N=second)} "
+                f"or {option(E=second, N=first)}"
             )
         pairs = []
         for cells in layout.sample:

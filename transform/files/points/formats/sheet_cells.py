@@ -3,6 +3,7 @@
 import posixpath
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 from xml.sax.saxutils import escape
 
 from transform.files.markup import Element, spliced, walk
@@ -14,6 +15,15 @@ Members = dict[str, bytes]
 
 _REFERENCE = re.compile(r"([A-Za-z]{1,3})([0-9]{1,9})")
 _ODS_CELLS = ("table-cell", "covered-table-cell")
+
+
+class Cell(NamedTuple):
+    start: int
+    end: int
+    style: str
+    has_formula: bool
+    shared: int
+    """The number of its text, or -1."""
 
 
 def xlsx_sheets(members: Members, name: str) -> dict[str, str]:
@@ -34,14 +44,28 @@ def xlsx_sheets(members: Members, name: str) -> dict[str, str]:
     return sheets
 
 
-def xlsx_cells(content: bytes, name: str) -> dict[tuple[int, int], tuple[int, int, str, bool]]:
-    """Of each cell with content: its start and end, its style, and whether it has a formula."""
-    cells, row, column, children = {}, 0, 0, set[str]()
+def shared_lengths(members: Members, name: str) -> dict[int, int]:
+    """Of the texts that cells refer to by number."""
+    lengths: dict[int, int] = {}
+
+    def visit(element: Element, _: list[Element]) -> None:
+        if element.name == "si":
+            lengths[len(lengths)] = element.end - element.start
+
+    for member in members:
+        if member.lower() == "xl/sharedstrings.xml":
+            walk(members[member], name, visit)
+    return lengths
+
+
+def xlsx_cells(content: bytes, name: str) -> dict[tuple[int, int], Cell]:
+    """Those with content."""
+    cells, row, column, children = {}, 0, 0, dict[str, str]()
 
     def visit(element: Element, above: list[Element]) -> None:
         nonlocal row, column
         if element.name in ("v", "f", "is"):
-            children.add(element.name)
+            children[element.name] = element.text
         elif element.name == "row":
             row, column = _count(element.attributes.get("r"), row + 1), 0
         elif element.name == "c" and above:
@@ -51,12 +75,9 @@ def xlsx_cells(content: bytes, name: str) -> dict[tuple[int, int], tuple[int, in
             elif "r" in element.attributes:
                 raise TableError(f"{name}: a cell has no valid address; save the workbook again")
             if children:
-                cells[at, column] = (
-                    element.start,
-                    element.end,
-                    element.attributes.get("s", ""),
-                    "f" in children,
-                )
+                shared = _count(children.get("v"), 0) if element.attributes.get("t") == "s" else -1
+                style = element.attributes.get("s", "")
+                cells[at, column] = Cell(element.start, element.end, style, "f" in children, shared)
             column += 1
             children.clear()
 
@@ -90,7 +111,7 @@ def ods_cells(content: bytes, name: str) -> dict[str, list[tuple[int, int, int, 
 def xlsx_with(content: bytes, values: Values, name: str) -> bytes:
     edits, cells = [], xlsx_cells(content, name)
     for (row, column), value in values.items():
-        start, end, style, _ = cells[row, column]
+        start, end, style, *_ = cells[row, column]
         tag = re.split(rb"[\s>]", content[start + 1 : start + 50])[0].decode()
         prefix = tag.removesuffix("c")
         kept = f' r="{_letters(column)}{row + 1}"' + (f' s="{style}"' if style.isdigit() else "")

@@ -16,9 +16,9 @@ from transform.files.points.stated_system import names_a_system
 from transform.files.tables.cells import quoted, split_unit
 from transform.files.tables.text import TableError, TooLargeError, in_memory
 
-MOST_CELLS = 20_000_000
-"""From A1 to the last row and column of each sheet, since the empty ones between take memory too."""
+_UNPACKED_BYTES = 200_000_000
 _BYTES_A_CELL = 25
+"""Cells count from A1 to the last row and column of each sheet, since the empty ones take memory too."""
 
 
 class WorkbookReader(CsvReader):
@@ -26,14 +26,14 @@ class WorkbookReader(CsvReader):
         self.name, self._members = reading.name, sheet_cells.Members()
         self._fixed: dict[str, set[tuple[int, int]]] = {}
         """For each sheet that can be written back, the cells that cannot take another value."""
-        content = reading.stream.read()
+        content, most_bytes = reading.stream.read(), min(most_bytes, _UNPACKED_BYTES)
         if content.startswith(b"PK"):
             self._members = archives.unpack(io.BytesIO(content), self.name, most_bytes)
-            self._measure(min(MOST_CELLS, most_bytes // _BYTES_A_CELL))
+            self._measure(most_bytes)
             content = archives.pack(
                 self._members, compressed=False
             )  # So that only what was measured is read.
-        texts = _sheet_texts(content, self.name)
+        texts = _sheet_texts(content, self.name, most_bytes)
         self._sheet = sheet or self._choose(texts, reading)
         if self._sheet not in texts:
             raise TableError(
@@ -98,28 +98,32 @@ class WorkbookReader(CsvReader):
             if row + 1 not in self.layout.title_lines and names_a_system("".join(cells[place : place + 1]))
         ]
 
-    def _measure(self, most_cells: int) -> None:
-        cells = 0
+    def _measure(self, most_bytes: int) -> None:
+        """A cell that repeats, or shares its text with others, takes little room in the file."""
+        cells = text_bytes = 0
         if "content.xml" in self._members:
             for sheet, found in sheet_cells.ods_cells(self._members["content.xml"], self.name).items():
                 cells += _area([(row + down, column + across) for row, column, down, across, _ in found])
+                text_bytes += sum(
+                    down * across * (cell.end - cell.start) for _, _, down, across, cell in found
+                )
+                _check_size(cells, text_bytes, self.name, most_bytes)
                 self._fixed[sheet] = {
                     (row + down - 1, column + step)
                     for row, column, down, across, cell in found
-                    if cells <= most_cells and (down * across > 1 or "table:formula" in cell.attributes)
+                    if down * across > 1 or "table:formula" in cell.attributes
                     for step in range(across)
                 }
         else:
+            lengths = sheet_cells.shared_lengths(self._members, self.name)
             for sheet, member in sheet_cells.xlsx_sheets(self._members, self.name).items():
                 if member not in self._members:
                     raise TableError(f"{self.name}: its sheet {quoted(sheet)} is missing; save it again")
                 places = sheet_cells.xlsx_cells(self._members[member], self.name)
                 cells += _area([(row + 1, column + 1) for row, column in places])
-                self._fixed[sheet] = {place for place, (*_, has_formula) in places.items() if has_formula}
-        if cells > most_cells:
-            raise TooLargeError(
-                f"{self.name}: its sheets span {cells} cells, and the limit is {most_cells}; split it"
-            )
+                text_bytes += sum(lengths.get(cell.shared, 0) for cell in places.values())
+                _check_size(cells, text_bytes, self.name, most_bytes)
+                self._fixed[sheet] = {place for place, cell in places.items() if cell.has_formula}
 
     def _choose(self, texts: dict[str, bytes], reading: Reading) -> str:
         if not texts:
@@ -141,7 +145,15 @@ class WorkbookReader(CsvReader):
         return fitting[0]
 
 
-def _sheet_texts(content: bytes, name: str) -> dict[str, bytes]:
+def _check_size(cells: int, text_bytes: int, name: str, most_bytes: int) -> None:
+    if cells > (most_cells := most_bytes // _BYTES_A_CELL) or text_bytes > most_bytes:
+        raise TooLargeError(
+            f"{name}: its sheets span {cells} cells with {text_bytes / 1e6:.0f} MB, and the limit is "
+            f"{most_cells} with {most_bytes / 1e6:.0f} MB; split it"
+        )
+
+
+def _sheet_texts(content: bytes, name: str, most_bytes: int) -> dict[str, bytes]:
     """Each sheet that holds anything, with tabs between its cells and a line for each row."""
     from python_calamine import CalamineWorkbook
 
@@ -149,12 +161,14 @@ def _sheet_texts(content: bytes, name: str) -> dict[str, bytes]:
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for sheet in workbook.sheet_names:
-            rows = workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+            cells = workbook.get_sheet_by_name(sheet)
+            _check_size(math.prod(last + 1 for last in cells.end or ()), 0, name, most_bytes)
+            rows = cells.to_python(skip_empty_area=False)
             text = io.StringIO()
             csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_text, row) for row in rows)
             if text.getvalue().strip('\t\n"'):
                 texts[sheet] = text.getvalue().encode()
-    except (KeyboardInterrupt, SystemExit):
+    except (TooLargeError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # A panic of the Rust library is no `Exception`.
         raise TableError(
