@@ -106,6 +106,8 @@ def transform(
     with _input(file, point) as (stream, name):
         found, stream = formats.find_format(stream, name)
         reading = Reading(stream, name, job, parse_columns(columns), encoding)
+        if found.geodata and (explain or sheet):
+            raise TransformError(f"{name}: --explain and --sheet are for points; try one with --point")
         if found.geodata:
             _transform_geodata(found, reading, output)
         else:

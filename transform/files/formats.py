@@ -132,6 +132,8 @@ def _format_of(head: bytes, name: str) -> Format:
     # A solution that was logged from a stream has no header.
     if re.match(rf"\s*{_POS_TIME}{_POS_FIGURES}", text) and (suffix in RTKLIB.suffixes or "/" in text[:8]):
         return RTKLIB
+    if suffix in GSI.suffixes and re.search(r"\b8[14][\d.]{4}[+-]\d{8}", text):
+        return GSI
     return NMEA if suffix in NMEA.suffixes and "$" in text else TABLE
 
 

@@ -19,7 +19,7 @@ def national(east, north):
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
-    corners = enumerate([(0, 0), (100, 0), (100, 100), (0, 100)])
+    corners = enumerate([(0, 0), (100, 0), (90, 80), (0, 60)])
     rows = "".join(",".join(map(str, (name, *corner, *national(*corner)))) + "\n" for name, corner in corners)
     control = saved(folder / "control.csv", "name,E1,N1,E2,N2\n" + rows)
     assert not epochcaster(

@@ -89,7 +89,7 @@ class Mover:
 
     def heed(self, text: str = "", epoch: float | None = None) -> None:
         """Take what the file says in an earlier record, or as its epoch. Call this before moving anything."""
-        self.job = heed_record(text, self.job, self.name, self.warnings)
+        self.job = heed_record(text, self.job, self.name, self.warnings, is_geodata=True)
         if epoch:
             self.job = heed_epoch(epoch, self.job, self.warnings)
 
@@ -143,7 +143,8 @@ class Mover:
             result = np.array(transformer.transform(a, b, c, *epochs))
         except OutsideAreaError as error:
             x, y, z = points[:, int(error.mask.argmax()) if error.mask.shape == a.shape else 0]
-            raise self.error(f"{where}at {x:.10g}, {y:.10g}, {z:.7g}: {error}") from None
+            cause = str(error).replace("latitude comes first", "in geodata longitude comes first")
+            raise self.error(f"{where}at {x:.10g}, {y:.10g}, {z:.7g}: {cause}") from None
         for text in transformer.warnings(a, b, c, *epochs):
             self.warn(text)
         return _own_order(result, self.target.kind)

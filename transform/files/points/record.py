@@ -33,17 +33,24 @@ def is_record(text: str) -> bool:
     return bool(_RECORD.search(text))
 
 
-def heed_record(text: str, job: Job, name: str, warnings: list[str]) -> Job:
-    """Refuse a source that the record in `text` contradicts, and give the job its epoch."""
+def heed_record(text: str, job: Job, name: str, warnings: list[str], is_geodata: bool = False) -> Job:
+    """Refuse a source that the record in `text` contradicts, and give the job its epoch.
+
+    A GIS that reprojects a file copies the record, so in geodata the CRS and the numbers decide the plane.
+    """
     if not (found := _RECORD.search(text)):
         return job
     source = job.transformer.source
     stated, given = (split_name(one.replace("-XYZ", "").upper()) for one in (found[1], source.name))
-    if stated[0] != given[0] or (stated[1] != given[1] and not (found[2] or job.keeps_heights)):
+    if (stated[0] != given[0] and not is_geodata) or (
+        stated[1] != given[1] and not (found[2] or job.keeps_heights)
+    ):
         raise TableError(
             f"{name}: it records that it was transformed to {found[1]}, but the source is {source.name}; "
             f'name the right source, or remove the remark "{MARK}..." if it no longer holds'
         )
+    if stated[0] != given[0]:
+        warnings.append(f"The file records that it was transformed to {found[1]}, not to {source.name}.")
     return heed_epoch(float(found[3]), job, warnings) if found[3] else job
 
 

@@ -13,7 +13,7 @@ const systems = new Map();
 let fileLimit = Infinity;
 let running = new AbortController();
 let epochIsExamples = false;
-let hadFile = false;
+let hasAnswered = false;
 
 // Users' text only ever becomes text, never markup.
 function element(tag, text) {
@@ -52,6 +52,7 @@ function offerChoices(messages) {
       const roles = value.split(",").map((pair) => pair.split("=")[0]);
       const others = input.value.split(",").filter((pair) => pair.trim() && !roles.includes(pair.split("=")[0].trim()));
       input.value = field === "sheet" ? value : [...others, value].join(",");
+      hasAnswered = true;
       transform();
     };
     return button;
@@ -174,11 +175,15 @@ function leaveExample() {
   epochIsExamples = false;
 }
 
+// An answer about one file's columns says nothing about the next.
+function forgetAnswers() {
+  if (hasAnswered) byId("chosen").value = byId("sheet").value = "";
+  hasAnswered = false;
+}
+
 function takeFile() {
   leaveExample();
-  // These answered questions about the file before.
-  if (hadFile) byId("chosen").value = byId("sheet").value = "";
-  hadFile = true;
+  forgetAnswers();
   byId("points").value = "";
   if (byId("file").files.length) transform();
 }
@@ -191,6 +196,7 @@ function listen() {
   form.addEventListener("input", ({ target }) => {
     if (target.id === "from_epoch") epochIsExamples = false;
     if (["from", "to", "points"].includes(target.id)) leaveExample();
+    if (target.id === "points") forgetAnswers();
     clearAnswer();
     describeSystems();
   });

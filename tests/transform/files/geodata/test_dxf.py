@@ -10,7 +10,7 @@ from ezdxf.render import mleader
 from tests.transform.files.geodata.vectors import LINE, read
 from tests.transform.files.running import NEW, OLD, as_points, close, refusal, rewritten
 
-pytestmark = pytest.mark.usefixtures("grids")
+pytestmark = [pytest.mark.usefixtures("grids"), pytest.mark.filterwarnings("ignore:Non closed ring")]
 A, B, C = map(Vec3, LINE)
 FLAT = [point.vec2 for point in (A, B, C)]
 

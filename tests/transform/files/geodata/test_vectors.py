@@ -191,3 +191,11 @@ def test_geojson_keeps_every_other_character(tmp_path):
 )
 def test_geojson_that_is_refused(tmp_path, members, cause):
     assert cause in refusal(saved(tmp_path / "a.geojson", f'{{"type": "Point", {members}}}'))
+
+
+def test_a_record_that_a_gis_copied_while_reprojecting(tmp_path):
+    record = "epochcaster: LV95+CHVRF2030 at 1950.0, from LV03+LN02 at 1993.0"
+    point = {"type": "Point", "coordinates": LINE[0], "epochcaster": record}
+    output, told = rewritten(saved(tmp_path / "a.json", json.dumps(point)), "LV03+CHVRF2030")
+    close(json.loads(output.read_text())["coordinates"], as_points(LINE[:1], "LV03+CHVRF2030", NEW, 1950.0))
+    assert "Warning: The file records that it was transformed to LV95+CHVRF2030" in told
