@@ -169,7 +169,9 @@ def _same_numbers(stated: pyproj.CRS, expected: pyproj.CRS) -> bool:
 
 def _large_figures(crs: pyproj.CRS) -> set[float]:
     parameters = crs.coordinate_operation.params if crs.coordinate_operation else []
-    return {one.value * one.unit_conversion_factor for one in parameters if one.value > 1000}
+    figures = [one for one in parameters if isinstance(one.value, int | float)]
+    values = [float(one.value) * float(one.unit_conversion_factor) for one in figures]
+    return {value for value in values if value > 1000}
 
 
 def _datum_key(crs: pyproj.CRS) -> str:

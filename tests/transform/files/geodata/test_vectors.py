@@ -199,3 +199,16 @@ def test_a_record_that_a_gis_copied_while_reprojecting(tmp_path):
     output, told = rewritten(saved(tmp_path / "a.json", json.dumps(point)), "LV03+CHVRF2030")
     close(json.loads(output.read_text())["coordinates"], as_points(LINE[:1], "LV03+CHVRF2030", NEW, 1950.0))
     assert "Warning: The file records that it was transformed to LV95+CHVRF2030" in told
+
+
+def test_an_old_name_of_the_swiss_projection(tmp_path):
+    path = write(tmp_path / "a.shp", [wkb(2, LINE)], "LineString Z")
+    old = (
+        'PROJCS["Swiss",GEOGCS["CH1903",DATUM["CH1903",SPHEROID["Bessel 1841",6377397.155,299.1528128]],'
+        'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433]],PROJECTION["Swiss_Oblique_Cylindrical"],'
+        'PARAMETER["false_easting",{}],PARAMETER["false_northing",{}],UNIT["metre",1]]'
+    )
+    saved(tmp_path / "a.prj", old.format(600000, 200000))
+    close(vertices(read(rewritten(path)[0])[1][0]), as_points(LINE))
+    saved(tmp_path / "a.prj", old.format(2600000, 1200000))
+    assert "the source is LV03+LN02" in refusal(path)
