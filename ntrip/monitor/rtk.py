@@ -1,4 +1,8 @@
-"""RTKLIB as a rover: two RTCM streams in, one kinematic solution a second out."""
+"""RTKLIB as a rover: two RTCM streams in, one kinematic solution a second out.
+
+pyrtklib never frees an array, nor what it makes each time that a field which is an array is read. So all
+arrays are made or fetched once, and kept.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -25,8 +29,8 @@ _NULL_ANTENNAS = ("ADVNULLANTENNA", "GPPNULLANTENNA", "NULLANTENNA")
 
 class Epoch(NamedTuple):
     station: Base
-    satellites: dict[int, tuple[Any, int]]
-    """The array that holds each one's observations, and where."""
+    satellites: dict[int, Any]
+    """Each one's observations."""
 
 
 class Decoder:
@@ -38,6 +42,11 @@ class Decoder:
         self.epochs: dict[int, Epoch] = {}
         """By GPS time. The newest may still grow."""
         self.newest_s = 0
+        self._decoded = self.rtcm.obs.data
+        self._position_m, self._antenna = self.rtcm.sta.pos, self.rtcm.sta.antdes
+        self._ring = [rtklib.Arr1Dobsd_t(rtklib.MAXOBS) for _ in range(MAX_AGE_S + 1)]
+        self._places: dict[int, int] = {}
+        """Of the newest epoch's satellites, in its array of the ring."""
         self._input = partial(rtklib.input_rtcm3, self.rtcm)
 
     def feed(self, frame: bytes, observed_s: float) -> None:
@@ -56,23 +65,24 @@ class Decoder:
         self.epochs.clear()
 
     def _collect(self) -> None:
-        observations, time = self.rtcm.obs, self.rtcm.time
+        time = self.rtcm.time
         time_s = round(time.time + time.sec)
         if abs(time.time - time_s + time.sec) > _WHOLE_SECOND_S:
             return
         if time_s != self.newest_s:
             self.epochs = {t: one for t, one in self.epochs.items() if time_s - MAX_AGE_S <= t < time_s}
             self.newest_s, self.epochs[time_s] = time_s, Epoch(self._station(), {})
+            self._places.clear()
         if epoch := self.epochs.get(time_s):
-            copies = rtklib.Arr1Dobsd_t(observations.n)
-            for index in range(observations.n):
-                copies[index] = observations.data[index]
-                if copies[index].time.time == time.time:
-                    epoch.satellites[copies[index].sat] = copies, index
+            copies = self._ring[time_s % len(self._ring)]
+            for observed in map(self._decoded.__getitem__, range(self.rtcm.obs.n)):
+                place = self._places.setdefault(observed.sat, len(self._places))
+                if observed.time.time == time.time and place < rtklib.MAXOBS:
+                    copies[place] = observed
+                    epoch.satellites[observed.sat] = copies[place]
 
     def _station(self) -> Base:
-        station = self.rtcm.sta
-        return Base((station.pos[0], station.pos[1], station.pos[2]), _text(station.antdes), station.hgt)
+        return Base(_triple(self._position_m), _text(self._antenna), self.rtcm.sta.hgt)
 
 
 class Fix(NamedTuple):
@@ -93,10 +103,12 @@ class Engine:
         self.warnings: tuple[str, ...] = ()
         self._job = job
         self._has_inav = False
-        self._calibrations = rtklib.pcvs_t()
-        if job.antex:
-            rtklib.readpcv(job.antex, self._calibrations)
-        self._rtk: Any = None
+        self._calibrations = _read_antex(job.antex) if job.antex else {}
+        self._ephemerides = self._orbits.rtcm.nav.eph
+        self._observations = rtklib.Arr1Dobsd_t(2 * rtklib.MAXOBS)
+        self._ranges_m = self._observations[0].P, self._observations[1].P
+        self._rtk = rtklib.rtk_t()
+        self._base_m, self._solved_m = self._rtk.opt.rb, self._rtk.sol.rr
         self._last: Fix | None = None
 
     def take_ephemeris(self, frame: bytes, observed_s: float) -> None:
@@ -114,12 +126,12 @@ class Engine:
                 yield self._last
 
     def _solve(self, time_s: int, base: Epoch, station: Epoch) -> Fix:
-        fix = Fix(time_s, base.station, station.station, None, False, _are_the_same(base, station))
+        fix = Fix(time_s, base.station, station.station, None, False, self._are_the_same(base, station))
         if self._needs_new_filter(fix):
             self._new_filter(fix)
-        rtk, navigation = self._rtk, self._orbits.rtcm.nav
+        rtk, observations = self._rtk, self._observations
         for axis, value_m in enumerate(base.station.position_m):
-            rtk.opt.rb[axis] = value_m
+            self._base_m[axis] = value_m
         rows = [
             (receiver, epoch.satellites[satellite])
             for receiver, epoch in ((1, station), (2, base))
@@ -127,24 +139,35 @@ class Engine:
         ]
         if not rows:
             return fix
-        observations = rtklib.Arr1Dobsd_t(len(rows))
-        for row, (receiver, (copies, index)) in enumerate(rows):
-            observations[row] = copies[index]
+        for row, (receiver, observed) in enumerate(rows):
+            observations[row] = observed
             observations[row].rcv = receiver
         rtklib.setseleph(rtklib.SYS_GAL, 0 if self._has_inav else 1)
-        is_solved = rtklib.rtkpos(rtk, observations[0], len(rows), navigation)
+        is_solved = rtklib.rtkpos(rtk, observations[0], len(rows), self._orbits.rtcm.nav)
         # With no noise at all between two receivers, RTKLIB's ratio test divides by zero and fails.
         is_exact = fix.is_own_base and rtk.sol.stat == rtklib.SOLQ_FLOAT
         if is_solved and (rtk.sol.stat == rtklib.SOLQ_FIX or is_exact):
-            return fix._replace(position_m=(rtk.sol.rr[0], rtk.sol.rr[1], rtk.sol.rr[2]))
+            return fix._replace(position_m=_triple(self._solved_m))
         with_orbit = sum(
             any(
-                abs(navigation.eph[satellite - 1 + offset].toe.time - time_s) <= _EPHEMERIS_LIFE_S
+                abs(self._ephemerides[satellite - 1 + offset].toe.time - time_s) <= _EPHEMERIS_LIFE_S
                 for offset in (0, rtklib.MAXSAT)
             )
             for satellite in station.satellites
         )
         return fix._replace(lacks_ephemerides=with_orbit < _FEWEST_SATELLITES <= len(station.satellites))
+
+    def _are_the_same(self, one: Epoch, other: Epoch) -> bool:
+        """Two receivers never measure the same ranges, since their clocks and their noise differ."""
+        common = one.satellites.keys() & other.satellites.keys()
+        for satellite in common:
+            self._observations[0], self._observations[1] = (
+                one.satellites[satellite],
+                other.satellites[satellite],
+            )
+            if abs(self._ranges_m[0][0] - self._ranges_m[1][0]) > _SAME_RANGE_M:
+                return False
+        return bool(common)
 
     def _needs_new_filter(self, fix: Fix) -> bool:
         last = self._last
@@ -161,9 +184,8 @@ class Engine:
         return named if job.antex else None
 
     def _new_filter(self, fix: Fix) -> None:
-        if self._rtk:
+        if self._last:
             rtklib.rtkfree(self._rtk)
-        self._rtk = rtklib.rtk_t()
         rtklib.rtkinit(self._rtk, rtklib.prcopt_default)
         options = self._rtk.opt
         options.mode, options.navsys = rtklib.PMODE_KINEMA, rtklib.SYS_GPS | rtklib.SYS_GAL
@@ -176,7 +198,7 @@ class Engine:
 
     def _calibrate(self, antennas: tuple[str, ...]) -> Iterator[str]:
         """One antenna calibrated and the other not would be a decimetre off, so it is both or neither."""
-        found = [self._calibration(name) for name in antennas]
+        found = [self._calibrations.get(_model_and_radome(name)) for name in antennas]
         for name, one, key in zip(antennas, found, ("antenna", "base_antenna"), strict=False):
             if one is None:
                 problem = f'the ANTEX file lacks "{name}"' if name else "a stream does not name its antenna"
@@ -186,23 +208,23 @@ class Engine:
             for receiver, one in enumerate(found):
                 self._rtk.opt.pcvr[receiver] = one
 
-    def _calibration(self, name: str) -> Any:
-        """By model and radome. RTKLIB's own search would settle for a similar name."""
-        wanted = [*name.upper().split(), "NONE"][:2]
-        if wanted[0] in _NULL_ANTENNAS:
-            return rtklib.pcv_t()
-        for index in range(self._calibrations.n if name else 0):
-            one = self._calibrations.pcv[index]
-            if not one.sat and [*_text(one.type)[:20].split(), "NONE"][:2] == wanted:
-                return one
-        return None
+
+def _read_antex(path: str) -> dict[tuple[str, ...], Any]:
+    """By model and radome. RTKLIB's own search would settle for a similar name."""
+    table = rtklib.pcvs_t()
+    rtklib.readpcv(path, table)
+    # The first entry of a type is its mean; single antennas may follow.
+    entries = [table.pcv[index] for index in reversed(range(table.n))]
+    found = {_model_and_radome(_text(one.type)[:20]): one for one in entries if not one.sat}
+    return found | {_model_and_radome(name): rtklib.pcv_t() for name in _NULL_ANTENNAS}
 
 
-def _are_the_same(one: Epoch, other: Epoch) -> bool:
-    """Two receivers never measure the same ranges, since their clocks and their noise differ."""
-    common = one.satellites.keys() & other.satellites.keys()
-    pairs = ((one.satellites[satellite], other.satellites[satellite]) for satellite in common)
-    return bool(common) and all(abs(a[i].P[0] - b[j].P[0]) < _SAME_RANGE_M for (a, i), (b, j) in pairs)
+def _model_and_radome(name: str) -> tuple[str, ...]:
+    return (*name.upper().split(), "NONE")[:2]
+
+
+def _triple(array: Any) -> Triple:
+    return array[0], array[1], array[2]
 
 
 def _text(characters: Any) -> str:

@@ -4,6 +4,7 @@ import asyncio
 import json
 import signal
 import sqlite3
+import subprocess
 from contextlib import asynccontextmanager
 
 import numpy as np
@@ -95,13 +96,19 @@ def mean_mm(status):
     return [status[f"{axis}_mm"] for axis in ("east", "north", "up")]
 
 
+def resident_kb(process):
+    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)]))
+
+
 async def test_the_whole_recording_live_behind_a_login_and_unbilled(tmp_path):
     text = '[journal]\npath = "journal.sqlite"\n' + config("window_s = 1200", f'source = "BASE"\n{MESSAGES}')
     async with operated(tmp_path, text) as (door, desk):
         site = await Site(door).connect()
         await site.play(20)
         assert (site.status["state"], site.status["up_mm"], site.alarms) == ("starting", None, [])
+        before = resident_kb(site.monitor.worker.process)
         await site.play(1100, step=20)
+        assert resident_kb(site.monitor.worker.process) - before < 2000  # pyrtklib leaks if it is let
         status = await site.until_state("ok")
         assert status["fixed"] >= 1100  # the week ends after 582
         assert mean_mm(status) == pytest.approx(stromlo.LEFT_MM, abs=1)

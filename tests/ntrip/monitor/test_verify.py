@@ -171,6 +171,9 @@ def test_antennas_from_an_antex_file(tmp_path, right):
     assert beyond(result, right) == pytest.approx([0, 0, ANTENNAS_MM], abs=0.2)
     assert 'lacks "ASH701945C"' in result["warnings"][0]
 
+    result = run(tmp_path, MESSAGES, "--antex", antex, "--base-antenna", "ADVNULLANTENNA")
+    assert beyond(result, right) == pytest.approx([0, -3, -90], abs=1)
+
 
 def test_ephemerides_from_a_third_recording(tmp_path):
     streams = {
