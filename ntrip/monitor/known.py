@@ -5,6 +5,7 @@ coordinate is in the mountpoint's own system, no model enters. Where one does, a
 """
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -163,7 +164,7 @@ def _check_antex(settings: StationSettings) -> None:
         return
     try:
         with path.open("rb") as file:
-            is_antex = b"ANTEX VERSION" in file.readline(200)
+            is_antex = re.search(rb" 1\.\d .*ANTEX VERSION", file.readline(200))
     except OSError as error:
         raise TransformError(f"{path} cannot be read: {error.strerror}") from None
     if not (is_antex and path.suffix in (".atx", ".ATX")):  # RTKLIB goes by the suffix

@@ -215,8 +215,13 @@ def _read_antex(path: str) -> dict[tuple[str, ...], Any]:
     rtklib.readpcv(path, table)
     # The first entry of a type is its mean; single antennas may follow.
     entries = [table.pcv[index] for index in reversed(range(table.n))]
-    found = {_model_and_radome(_text(one.type)[:20]): one for one in entries if not one.sat}
+    found = {_model_and_radome(_text(one.type)[:20]): one for one in entries if _is_whole(one)}
     return found | {_model_and_radome(name): rtklib.pcv_t() for name in _NULL_ANTENNAS}
+
+
+def _is_whole(calibration: Any) -> bool:
+    """Of a receiver's antenna, and on both frequencies. RTKLIB has zeros for one that the file lacks."""
+    return not calibration.sat and bool(calibration.off[0, 2]) == bool(calibration.off[1, 2])
 
 
 def _model_and_radome(name: str) -> tuple[str, ...]:

@@ -166,6 +166,17 @@ async def test_a_base_that_moves_and_heights_applied_twice(tmp_path):
         await until(lambda: "heights applied twice" in site.alarms[0])
 
 
+async def test_no_rover_waits_for_a_worker_that_hangs(tmp_path):
+    async with running(tmp_path, config('model = "ground"', 'source = "BASE"\npublic = true')) as door:
+        site, rover = await Site(door).connect(), await door.rover("M")
+        (await until(lambda: site.monitor.worker.process)).send_signal(signal.SIGSTOP)
+        site.send_base(
+            b"".join(stromlo.base_bursts(count=150, without=(1087, 1117, 1127)))
+        )  # over a pipe's size
+        await rover.until_count(1097, 150)
+        assert site.monitor.worker.process.returncode is None
+
+
 async def test_old_results_and_a_lost_worker_are_never_green(tmp_path):
     async with running(tmp_path, config('window_s = 10\nstop_serving = "unless_green"')) as door:
         site = await Site(door).connect()

@@ -174,6 +174,9 @@ def test_antennas_from_an_antex_file(tmp_path, right):
     result = run(tmp_path, MESSAGES, "--antex", antex, "--base-antenna", "ADVNULLANTENNA")
     assert beyond(result, right) == pytest.approx([0, -3, -90], abs=1)
 
+    antex.write_text(antex.read_text().replace("G02", "R02"))
+    assert 'lacks "LEIAR25.R3' in run(tmp_path, MESSAGES, "--antex", antex)["warnings"][0]
+
 
 def test_ephemerides_from_a_third_recording(tmp_path):
     streams = {
