@@ -5,6 +5,7 @@ import hashlib
 import hmac
 import secrets
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 from ntrip.accounts.checker import Checker
@@ -26,6 +27,8 @@ class Gate:
 
     def __init__(self, accounts: Accounts) -> None:
         self.accounts = accounts
+        self.now_s: Callable[[], float] = time.time
+        """The clock by which accounts expire."""
         self._key = secrets.token_bytes(32)
         self._remembered: dict[str, bytes] = {}
         self._throttle = Throttle()
@@ -59,7 +62,7 @@ class Gate:
             attempt.wrong = True
             raise LoginRefused(401, "wrong user name or password")
         self._throttle.forget(login, network)
-        if account.expires and account.expired(datetime.now(UTC)):
+        if account.expires and account.expired(datetime.fromtimestamp(self.now_s(), UTC)):
             raise LoginRefused(403, f"the account expired at the end of {account.expires}")
         return account
 

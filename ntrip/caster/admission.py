@@ -219,7 +219,7 @@ class Admission:
         account = self._gate.accounts.get(rover.account.name)
         if account is None or account.password_hash != rover.account.password_hash:
             return Refusal(401, "your login is no longer valid")
-        if account.expires and account.expired(datetime.now(UTC)):
+        if account.expires and account.expired(datetime.fromtimestamp(self._gate.now_s(), UTC)):
             return Refusal(403, "your account has expired")
         if not account.may_use(rover.mountpoint.name):
             return Refusal(403, "your account may not use this mountpoint")

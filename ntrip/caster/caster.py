@@ -41,7 +41,10 @@ class Caster:
         self.archive = Archive(settings.recording)
         self.gate = Gate(loaded.accounts)
         self.sessions = Sessions(settings, self.journal, self.archive)
-        self.sources = Sources(self.archive)
+        self.archive.now_s = self.gate.now_s = self.sessions.clock.now_s
+        if self.journal:
+            self.journal.now_s = self.sessions.clock.now_s
+        self.sources = Sources(self.archive, self.sessions.clock)
         self.mountpoints = Mountpoints(self.sessions.queue)
         self._admission = Admission(self.sources, self.mountpoints, self.sessions, self.gate)
         self.refusals = self.sessions.refusals
@@ -51,6 +54,7 @@ class Caster:
         self.uploads = Uploads()
         self.alarms = Alarms()
         self.alarms.add(self.uploads.alarms, level=None)
+        self.alarms.add(self.sessions.clock.alarms)
         self.alarms.add(self._storage_alarms, level=None)
         self.alarms.add(lambda: source_alarms(self.sources.streams.values()), level=None)
         self.alarms.add(lambda: silence_alarms(self.sources.streams.values()), logging.WARNING)
@@ -130,7 +134,8 @@ class Caster:
     async def _keep_accounts(self) -> None:
         self._expel_unentitled()
         if self.journal:
-            self.journal.progress(time.time(), [(r.id, r.bytes_sent) for r in self.sessions.rovers.values()])
+            for rover in self.sessions.rovers.values():
+                self.journal.progress(rover.now_s, [(rover.id, rover.bytes_sent)])
 
     def _expel_unentitled(self) -> None:
         for rover in list(self.sessions.rovers.values()):

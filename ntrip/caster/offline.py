@@ -37,7 +37,6 @@ class OfflineRover(Receiver):
         self._write, self._lookup, self._source = write, lookup, source
         self._moment = Moment(0.0, 0.0)
         self._feed: Feed | None = None
-        self._unframed: list[bytes] = []
 
     def send(self, frames: list[bytes]) -> None:
         self._write(b"".join(frames))
@@ -90,8 +89,6 @@ class OfflineRover(Receiver):
             feed.relay([data])
             return
         self._process(feed, self.framer.feed(data))
-        if not self.framer.frames:
-            self._unframed.append(data)
 
     def _process(self, feed: Feed, frames: list[bytes]) -> None:
         messages = self._tracker.mark(frames)
@@ -114,10 +111,12 @@ class OfflineRover(Receiver):
 
     def _finish(self, feed: Feed) -> None:
         self._process(feed, self.framer.finish())
-        if self._unframed and not self.framer.frames:
+        if self.framer.skipped_bytes and not self.framer.frames:
             if feed.correction.settings.transforms:
                 raise TransformError("the input holds no RTCM 3, and nothing else can be transformed")
-            feed.relay(self._unframed)
+            raise TransformError(
+                f"the input holds no RTCM 3; for another format, set format in [sources.{self._source}]"
+            )
         if feed.correction.settings.transforms and not self._guard.station and not self.dismissal:
             log.warning("the input has no 1005 or 1006, so no coordinate was transformed")
         feed.finish()

@@ -12,6 +12,7 @@ from ntrip.recordings.recorder import Archive, Recorder
 from ntrip.recordings.records import Kind
 from ntrip.settings.file import Settings
 from ntrip.settings.sources import NetworkSettings, SourceSettings, is_shared
+from ntrip.sources.clock import Clock
 from ntrip.sources.guard import StationGuard
 from ntrip.sources.network import Network
 from ntrip.sources.push import Base
@@ -43,13 +44,13 @@ class Sharing:
 
 
 class Sources:
-    def __init__(self, archive: Archive) -> None:
+    def __init__(self, archive: Archive, clock: Clock) -> None:
         self.streams: dict[str, Stream] = {}
         self.bases: dict[str, Base] = {}
         """The last base that pushed to each source, on this node."""
         self.on_new_stream: list[Callable[[Stream], None]] = []
         self.sharing = Sharing()
-        self._archive = archive
+        self._archive, self._clock = archive, clock
         self._drivers: dict[str, Driver] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._recorders: dict[str, Tap] = {}
@@ -66,7 +67,7 @@ class Sources:
             if name in self.streams:
                 self._update(self.streams[name], settings)
             else:
-                self.streams[name] = _make(name, settings)
+                self.streams[name] = _make(name, settings, self._clock)
                 for callback in self.on_new_stream:
                     callback(self.streams[name])
             stream = self.streams[name]
@@ -101,8 +102,12 @@ class Sources:
 
     def _update(self, stream: Stream, settings: SourceSettings) -> None:
         before, stream.settings = stream.settings, settings
-        if _differ(before, settings, tuple(set(type(settings).model_fields) - {*_GUARD, "record"})):
+        if _differ(
+            before, settings, tuple(set(type(settings).model_fields) - {*_GUARD, "record", "resume_s"})
+        ):
             self._stop(stream.name, "its settings have changed")
+            if stream.vrs:
+                stream.vrs.allow_attempts()
         if _differ(before, settings, _GUARD):
             stream.guard = StationGuard(stream.name, settings)
             stream.forget_bursts()
@@ -147,8 +152,10 @@ class Sources:
             base.close(reason)
 
 
-def _make(name: str, settings: SourceSettings) -> Stream:
-    return Network(name, settings) if isinstance(settings, NetworkSettings) else Stream(name, settings)
+def _make(name: str, settings: SourceSettings, clock: Clock) -> Stream:
+    if isinstance(settings, NetworkSettings):
+        return Network(name, settings, clock)
+    return Stream(name, settings, clock=clock)
 
 
 def _differ(one: SourceSettings, other: SourceSettings, keys: tuple[str, ...]) -> bool:

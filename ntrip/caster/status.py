@@ -1,6 +1,7 @@
 """The caster's state as plain data, ready for JSON."""
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -19,6 +20,7 @@ from ntrip.sources.stream import Stream
 Status = dict[str, Any]
 
 SILENT_S = 5
+_UNOBSERVED_S = 35
 
 
 def source_status(stream: Stream) -> Status:
@@ -26,12 +28,14 @@ def source_status(stream: Stream) -> Status:
     return {
         "name": stream.name,
         "type": stream.settings.type,
-        "connected": stream.peer is not None,
+        "connected": stream.is_connected,
         "age_s": stream.age_s,
         "problem": _problem(stream),
         "station_id": station.id if station else None,
         "lat_deg": place_deg[0] if place_deg else None,
         "lon_deg": place_deg[1] if place_deg else None,
+        "sessions": stream.vrs.sessions if stream.vrs else None,
+        "failures": stream.traffic.failures,
         "bytes": stream.traffic.bytes,
         "frames": stream.traffic.frames,
         "crc_errors": stream.traffic.crc_errors,
@@ -44,26 +48,47 @@ def is_resting(stream: Stream) -> bool:
     """Whether it is not connected only because no rover needs it."""
     if isinstance(stream, Network):
         return not (stream.trouble or stream.guard.doubt)
+    if stream.vrs:
+        return not (stream.vrs.expecting or stream.vrs.problem(stream.heard_s) or _is_live(stream))
     is_on_demand = isinstance(stream.settings, RelaySettings) and stream.settings.on_demand
     return is_on_demand and not (stream.peer or stream.wanted.is_set())
 
 
+def _is_live(stream: Stream) -> bool:
+    return stream.is_connected and stream.age_s is not None and stream.age_s <= SILENT_S
+
+
 def _problem(stream: Stream) -> str | None:
-    if is_resting(stream):
+    return (stream.vrs and stream.vrs.problem(stream.heard_s)) or _logged_problem(stream)
+
+
+def _logged_problem(stream: Stream) -> str | None:
+    if not stream.vrs and is_resting(stream):
         return None
-    return stream.unfit or stream.guard.doubt or (None if stream.peer else stream.trouble)
+    # Another format is no trouble where it is configured.
+    unfit = None if stream.is_other_format else stream.unfit
+    trouble = None if stream.peer or stream.vrs else stream.trouble
+    return stream.complaint or unfit or stream.guard.doubt or trouble
 
 
 def source_alarms(streams: Iterable[Stream]) -> dict[str, str]:
-    return {f"source/{one.name}": f"Source {one.name}: {text}" for one in streams if (text := _problem(one))}
+    """Those that the sources log themselves."""
+    problems = ((one.name, _logged_problem(one)) for one in streams)
+    return {f"source/{name}": f"Source {name}: {text}" for name, text in problems if text}
 
 
 def silence_alarms(streams: Iterable[Stream]) -> dict[str, str]:
-    return {
-        f"source/{one.name}/silent": f"Source {one.name} is connected but silent"
-        for one in streams
-        if one.peer and (one.age_s or 0) > SILENT_S and not _problem(one)
-    }
+    found, now_s = {}, time.monotonic()
+    for one in streams:
+        if one.vrs and (problem := one.vrs.problem(one.heard_s)):
+            found[f"source/{one.name}/network"] = f"Source {one.name}: {problem}"
+        elif not one.peer or _logged_problem(one):
+            continue
+        elif (one.age_s or 0) > SILENT_S:
+            found[f"source/{one.name}/silent"] = f"Source {one.name} is connected but silent"
+        elif one.has_begun and now_s - one.observations_s > _UNOBSERVED_S:
+            found[f"source/{one.name}/silent"] = f"Source {one.name} sends no observations any more"
+    return found
 
 
 def mountpoint_status(mountpoint: Mountpoint) -> Status:
@@ -133,6 +158,10 @@ def why_waiting(rover: Rover) -> str | None:
         return rover.feed.waits_for(rover)
     if not stream.peer:
         return f"source {stream.name} is not connected"
+    if stream.complaint:
+        return f"source {stream.name} {stream.complaint}"
+    if stream.settings.type == "vrs" and stream.age_s is None:
+        return "waiting for the upstream network"
     if stream.age_s is None or stream.age_s > SILENT_S:
         return f"source {stream.name} is silent"
     return rover.feed.waits_for(rover)

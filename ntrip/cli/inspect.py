@@ -98,4 +98,7 @@ def _listen(address: str, seconds: float, rover: str | None, ca_file: Path | Non
         with suppress(KeyboardInterrupt):
             asyncio.run(listen())
     except (OSError, Refused, SourceEnded) as error:
-        raise TransformError(f"{url}: {in_words(error, _TIMEOUT_S)}") from None
+        words = error.words if isinstance(error, Refused) else ""
+        if url.login and url.login[1]:
+            words = words.replace(url.login[1], "***")
+        raise TransformError(f"{url}: {in_words(error, _TIMEOUT_S)}{words and f': {words}'}") from None

@@ -32,7 +32,7 @@ DateOption = Annotated[
 def replay(
     config: Annotated[Path, typer.Argument(help="The TOML configuration.")],
     mountpoint: Annotated[str, typer.Option(help="The mountpoint to play the recording through.")],
-    input: Annotated[Path, typer.Option(help="RTCM 3, one of our recordings, or a folder of those.")],
+    input: Annotated[Path, typer.Option(help="RTCM 3 or our recording, packed or not; or a folder of ours.")],
     output: Annotated[Path, typer.Option(help="Where to write what a rover would receive.")],
     date: DateOption = None,
     rover: RoverOption = None,
@@ -124,13 +124,10 @@ def parse_rover(text: str | None) -> "Gga | None":
 
 
 def recorded_source(settings: "Settings", mountpoint: str, first: Path) -> str:
-    from ntrip.recordings.records import is_recording, read_header
+    from ntrip.recordings import playback
     from transform.errors import TransformError
 
-    about = {}
-    if is_recording(first):
-        with first.open("rb") as file:
-            about = read_header(file)
+    about = playback.about([first])
     names = settings.mountpoints[mountpoint].source
     name = about["source"] if about.get("source") in names else names[0]
     if name != about.get("source") and len(names) > 1:

@@ -8,7 +8,7 @@ from ntrip.correction.filters import MessageFilter
 from ntrip.correction.receiver import Moment, Receiver
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.bursts import Pattern
-from ntrip.rtcm.epochs import EpochTracker, Message
+from ntrip.rtcm.epochs import EpochTracker, Message, station_id_of
 from ntrip.rtcm.notices import text_frames
 from ntrip.rtcm.station import REFERENCE_POINTS, Vector
 
@@ -32,6 +32,8 @@ class Feed:
         self.receivers: dict[Receiver, None] = {}
         self.problem: str | None = None
         """Why the source's station cannot be served."""
+        self.station_id = 0
+        """For our own messages, which some receivers drop under any other number."""
         self._station_frame = b""
 
     def join(self, receiver: Receiver) -> None:
@@ -43,7 +45,10 @@ class Feed:
         self.receivers.pop(receiver, None)
 
     def tell(self, receiver: Receiver, text: str) -> None:
-        receiver.send(text_frames(text, self.clock().observed_s))
+        receiver.send(text_frames(text, self.clock().observed_s, self.station_id))
+
+    def tell_all(self, text: str) -> None:
+        self.relay(text_frames(text, self.clock().observed_s, self.station_id))
 
     def dismiss(self, receiver: Receiver, reason: str) -> None:
         """Tell a rover why it is let go."""
@@ -74,7 +79,7 @@ class Feed:
         for message in self.filter.apply(messages, self.clock().steady_s):
             frames.append(message.frame)
             if message.number in REFERENCE_POINTS:
-                self._station_frame = message.frame
+                self._station_frame, self.station_id = message.frame, station_id_of(message.frame)
         if frames:
             self.relay(frames)
 
@@ -85,6 +90,18 @@ class Feed:
     def relay(self, blocks: list[bytes]) -> None:
         for receiver in list(self.receivers):
             receiver.send(blocks)
+
+    def expect(self, observers: dict[int, int]) -> None:
+        """Learn the station that each kind of observation has been coming from."""
+
+    def forget_station(self, observer: int) -> None:
+        """The observations come from a station that has not been named yet."""
+        self._station_frame, self.station_id = b"", observer
+
+    def resume(self, message: Message) -> None:
+        """This station message holds, though it has not just come."""
+        if self.filter.allows(message.number):
+            self._station_frame = message.frame
 
     def restart(self) -> None:
         """The source has gone. It may come back as another station, so its last one counts no more."""

@@ -3,33 +3,36 @@
 A receiver may still hold the coordinate that another mountpoint gave it for the same station.
 """
 
+import math
+
 from ntrip.rtcm.epochs import Message, station_id_of
 from ntrip.rtcm.station import PHYSICAL_STATION, REFERENCE_POINTS
+from ntrip.rtcm.station_numbers import StationNumbers
+
+_MOST_HELD = 1000
 
 
 class Holdback:
     def __init__(self, patience_s: float) -> None:
         self._patience_s = patience_s
         self._held: list[tuple[float, Message]] = []
-        self.station_id: int | None = None
-        """None while the station is not known."""
-        self._observers: dict[int, int] = {}
-        """The station that each kind of observation last came from."""
+        self.numbers = StationNumbers()
+        self._is_strict = patience_s < math.inf
+        """Whether held observations under another number are dropped. A recording loses none on a doubt."""
 
     def apply(self, messages: list[Message], steady_s: float) -> list[Message]:
-        passed = []
-        while self._held and (steady_s - self._held[0][0] > self._patience_s or not _waits(self._held[0][1])):
-            _, message = self._held.pop(0)
-            if not _waits(message):
-                passed.append(_between_epochs(message))
+        passed = self._give_up(steady_s) if self._held else []
+        numbers = self.numbers
         for message in messages:
             number, frame, time_ms, _, _ = message
-            if time_ms is not None and self._observers.get(number) != (observer := station_id_of(frame)):
-                self._notice_observer(number, observer)
+            if time_ms is not None and numbers.observers.get(number) != (observer := station_id_of(frame)):
+                self._is_strict |= numbers.station_id in (observer, numbers.observers.get(number, observer))
+                numbers.observe(number, observer)
             if number in REFERENCE_POINTS:
-                is_awaited, self.station_id = self.station_id is None, station_id_of(frame)
-                passed += [_between_epochs(message), *self.release()] if is_awaited else [message]
-            elif self.station_id is None and (self._held or _waits(message)):
+                is_awaited = numbers.station_id is None
+                numbers.name(station_id_of(frame))
+                passed += [_between_epochs(message), *self._release_own()] if is_awaited else [message]
+            elif numbers.station_id is None and (self._held or _waits(message)):
                 self._held.append((steady_s, message))
             else:
                 passed.append(message)
@@ -42,14 +45,25 @@ class Holdback:
 
     def restart(self) -> None:
         self._held.clear()
-        self.station_id = None
+        self.numbers.station_id = None
 
-    def _notice_observer(self, number: int, observer: int) -> None:
-        """Only a change counts, since some bases number their observations and their station differently."""
-        if observer != self.station_id and number in self._observers:
-            self.station_id = None
-            self._observers.clear()
-        self._observers[number] = observer
+    def _give_up(self, steady_s: float) -> list[Message]:
+        """Drop what has waited too long, and give what only stood behind it."""
+        held = self._held
+        count = max(0, len(held) - _MOST_HELD) if self._patience_s < math.inf else 0
+        while count < len(held) and (
+            steady_s - held[count][0] > self._patience_s or not _waits(held[count][1])
+        ):
+            count += 1
+        passed = [_between_epochs(message) for _, message in held[:count] if not _waits(message)]
+        del held[:count]
+        return passed
+
+    def _release_own(self) -> list[Message]:
+        held, station_id = self.release(), self.numbers.station_id
+        if not self._is_strict:
+            return held
+        return [one for one in held if one.time_ms is None or station_id_of(one.frame) == station_id]
 
 
 def _waits(message: Message) -> bool:

@@ -17,7 +17,7 @@ from ntrip.correction.shift import year_of
 from ntrip.correction.stations import Carried, carry, minus
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.bursts import FRAME_DESCRIPTIONS, Pattern
-from ntrip.rtcm.epochs import Message
+from ntrip.rtcm.epochs import Message, station_id_of
 from ntrip.rtcm.station import STATION_MESSAGES, Station, names_no_physical_station
 
 _PATIENCE_S = 3.0
@@ -92,7 +92,7 @@ class TransformingFeed(Feed):
         steady_s, observed_s = self.clock()
         self.follow_clock(observed_s)
         self._deliver(self._holdback.apply(self.filter.apply(messages, steady_s), steady_s), steady_s)
-        self._passes_all = self.filter.is_idle and self._holdback.station_id is not None
+        self._passes_all = self.filter.is_idle and self._holdback.numbers.station_id is not None
 
     def process_known(self, frames: tuple[bytes, ...], pattern: Pattern, steady_s: float) -> None:
         rovers = self._rovers
@@ -109,6 +109,12 @@ class TransformingFeed(Feed):
             self._own += pattern.stations
             self._between_epochs(steady_s, may_repeat=True)
             self._flush()
+
+    def expect(self, observers: dict[int, int]) -> None:
+        self._holdback.numbers.observers |= observers
+
+    def resume(self, message: Message) -> None:
+        self.process([message])
 
     def then(self, action: Callable[[], None]) -> None:
         action() if self._held is None else self._held.append(action)
@@ -195,6 +201,7 @@ class TransformingFeed(Feed):
             self._flush()
             if not (carried := known or self._carried.get(frame)):
                 return False
+            self.station_id = station_id_of(frame)
             if not rovers.ready:
                 self._repeated_s = self.clock().steady_s  # with their first coordinate they get the rest
             if isinstance(carried, str):

@@ -6,7 +6,7 @@ import math
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from ntrip.journal.store import Batch, Row, Store
@@ -39,6 +39,8 @@ class Journal:
         """Why the journal cannot be written just now."""
         self.dropped = 0
         """Rows that were lost."""
+        self.now_s: Callable[[], float] = time.time
+        """The clock by which rows grow old."""
         self._path = path
         self._keep_positions_days = keep_positions_days
         self._beginnings: dict[str, Row] = {}
@@ -174,7 +176,7 @@ class Journal:
     def _purge_if_due(self) -> None:
         if time.monotonic() >= self._next_purge_s:
             days = self._keep_positions_days
-            if self._store.purge(math.inf if days is None else time.time() - days * 86400):
+            if self._store.purge(math.inf if days is None else self.now_s() - days * 86400):
                 self._next_purge_s = time.monotonic() + PURGE_INTERVAL_S
 
     def _report(self, error: Exception) -> None:

@@ -30,6 +30,8 @@ class Archive:
         self.folders: set[Path] = set()
         """Where recordings older than `keep_days` are deleted."""
         self.problem: str | None = None
+        self.now_s: Callable[[], float] = time.time
+        """A clock that does not jump, since one that did would have all recordings deleted."""
         self._waiting: dict[Path, list[bytes]] = {}
         self._waiting_bytes = 0
         self._lock = threading.Lock()
@@ -60,7 +62,7 @@ class Archive:
                 self._report(problems[0] if problems else None)
             if self.settings.keep_days and self.folders and time.monotonic() >= purge_s:
                 purge_s = time.monotonic() + _PURGE_EVERY_S
-                self._purge(time.time() - self.settings.keep_days * 86400)
+                self._purge(min(self.now_s(), time.time()) - self.settings.keep_days * 86400)
 
     def _report(self, problem: str | None) -> None:
         if problem and not self.problem:

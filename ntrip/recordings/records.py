@@ -7,11 +7,12 @@ time, a kind byte and a 32-bit length, followed by that many bytes.
 import json
 import logging
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+from ntrip.recordings.packed import Part
 from transform.errors import TransformError
 
 log = logging.getLogger(__name__)
@@ -50,28 +51,35 @@ def pack_record(record: Record) -> bytes:
     return _RECORD.pack(record.at_s, record.kind, len(record.data)) + record.data
 
 
-def is_recording(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(MAGIC)) == MAGIC
+def header_of(parts: Sequence[Part]) -> dict[str, Any] | None:
+    """That of the first, if they are recordings of ours."""
+    headers = []
+    for part in parts:
+        with part.open() as file:
+            headers.append(_read_header(file, part) if file.peek(len(MAGIC)).startswith(MAGIC) else None)
+    if None in headers and any(one is not None for one in headers):
+        raise TransformError("recordings of ours and plain files cannot be played as one; give one kind")
+    return headers[0]
 
 
-def read_header(file: BinaryIO) -> dict[str, Any]:
+def _read_header(file: BinaryIO, part: Part) -> dict[str, Any]:
     version, _, text = file.readline(100_000).removeprefix(MAGIC).partition(b" ")
     if version.isdigit() and len(version) < 10 and int(version) > VERSION:
         problem = f"is a recording of version {int(version)}, and this release reads up to {VERSION}"
-        raise TransformError(f"{file.name}: {problem}; upgrade epochcaster")
+        raise TransformError(f"{part}: {problem}; upgrade epochcaster")
     try:
         about = json.loads(text)
     except (ValueError, RecursionError):
         about = None
     if version != b"%d" % VERSION or not isinstance(about, dict):
-        raise TransformError(f"{file.name}: the first line of the recording is damaged")
+        raise TransformError(f"{part}: the first line of the recording is damaged")
     return about
 
 
-def read_records(path: Path) -> Iterator[Record]:
-    with path.open("rb") as file:
-        read_header(file)
+def read_records(path: Path | Part) -> Iterator[Record]:
+    part = path if isinstance(path, Part) else Part(path)
+    with part.open() as file:
+        _read_header(file, part)
         while head := file.read(_RECORD.size):
             if len(head) == _RECORD.size:
                 at_s, kind, size = _RECORD.unpack(head)
@@ -80,10 +88,10 @@ def read_records(path: Path) -> Iterator[Record]:
                     or size > _MAX_RECORD_BYTES
                 ):
                     raise TransformError(
-                        f"{path}: the recording is damaged at byte {file.tell() - len(head)}"
+                        f"{part}: the recording is damaged at byte {file.tell() - len(head)}"
                     )
                 data = file.read(size)
                 yield Record(at_s, Kind(kind), data)
                 if len(data) == size:
                     continue
-            log.warning("%s: the last record is cut off, as after a crash; all before it was read", path)
+            log.warning("%s: the last record is cut off, as after a crash; all before it was read", part)

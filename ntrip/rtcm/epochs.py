@@ -27,6 +27,7 @@ _HEADERS = {
 }
 OBSERVATIONS = frozenset(_HEADERS)
 _SHORTEST_BYTES = 13
+_BELOW_ZERO_MS = (1 << 30) - DAY_MS  # as a GPS week begins, some bases let BeiDou's time wrap
 
 
 class Message(NamedTuple):
@@ -56,7 +57,9 @@ class EpochTracker:
             if number in _HEADERS and size >= _SHORTEST_BYTES:
                 first_bit, width, to_gps_ms = _HEADERS[number]
                 bits = int.from_bytes(frame[3:10]) >> 55 - first_bit - width
-                time_ms = ((bits >> 1 & (1 << width) - 1) + to_gps_ms) % DAY_MS
+                if (time_ms := bits >> 1 & (1 << width) - 1) >= _BELOW_ZERO_MS:
+                    time_ms -= 1 << width
+                time_ms = (time_ms + to_gps_ms) % DAY_MS
                 if number in times_ms and times_ms[number] != time_ms:
                     times_ms.clear()  # the last message of the epoch was lost, or the base never flags one
                     after_epoch = True

@@ -11,7 +11,7 @@ _OVERHEAD_BYTES = HEADER_BYTES + CRC_BYTES
 _MAX_PAYLOAD_BYTES = 1023
 
 crc24q: Callable[[bytes], int] = anycrc.Model("CRC24-LTE-A").calc
-_START = re.compile(rb"\xd3[\x00-\x03]")
+_START = re.compile(rb"\xd3(?:[\x00-\x03]|\Z)")
 
 
 def seal(payload: bytes) -> bytes:
@@ -37,6 +37,8 @@ class Framer:
         self.frames = 0
         self.crc_errors = 0
         self.skipped_bytes = 0
+        self.unframed_bytes = 0
+        """Skipped since the last good frame."""
         self._rest = b""
 
     @property
@@ -60,28 +62,30 @@ class Framer:
         self._rest = data[begin:]
         if self._rest:
             frames += self._search()
-        self.frames += len(frames)
+        if frames:
+            self.frames, self.unframed_bytes = self.frames + len(frames), 0
         return frames
 
     def _search(self) -> list[bytes]:
         data, frames = self._rest, []
         at, size, framed = 0, len(data), 0
-        while (at := data.find(b"\xd3", at)) >= 0:
-            length = int.from_bytes(data[at + 1 : at + HEADER_BYTES].ljust(2, b"\0"))
-            end = at + length + _OVERHEAD_BYTES
-            if length > _MAX_PAYLOAD_BYTES:
-                at += 1
-            elif end > size:
+        while start := _START.search(data, at):
+            at = start.start()
+            if (
+                at + HEADER_BYTES > size
+                or (end := at + (data[at + 1] << 8) + data[at + 2] + _OVERHEAD_BYTES) > size
+            ):
                 break
-            elif crc24q(frame := data[at:end]):
+            if crc24q(frame := data[at:end]):
                 self.crc_errors += 1
                 at += 1  # the next good frame may begin inside this one
             else:
                 frames.append(frame)
                 framed += end - at
                 at = end
-        self._rest = data[at:] if at >= 0 else b""
-        self.skipped_bytes += size - framed - len(self._rest)
+        self._rest = data[at:] if start else b""
+        self.skipped_bytes += (skipped := size - framed - len(self._rest))
+        self.unframed_bytes += skipped
         return frames
 
     def recover(self) -> list[bytes]:

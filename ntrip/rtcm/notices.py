@@ -1,5 +1,7 @@
 """Messages that describe a stream: text (1029), antenna (1008), and frame and epoch (1300, 1302)."""
 
+import re
+
 from ntrip.rtcm.fields import Layout, Number, Text
 
 TEXT = Layout(
@@ -15,7 +17,9 @@ SERVICE_FRAME = Layout(1300, Text("name"), Number("epoch", 16, 0.01, 1900))
 # We send no links to databases, since their syntax is not published.
 DATA_FRAME = Layout(1302, Text("name"), Number("plate_fixed", 1), Number("plate", 5), Number("links", 3))
 
-_TEXT_CHARACTERS = 127
+# 127 characters at most. A part keeps its closing space, so that the parts join up to the text.
+# It rather does not end in a number, which would lose its unit.
+_PART = re.compile(r".{1,127}\Z|(?:.{60,125}\D|.{0,126}) (?!\S{127})|.{127}", re.DOTALL)
 
 
 def modified_julian_day(unix_s: float) -> int:
@@ -26,7 +30,7 @@ def text_frames(text: str, unix_s: float, station_id: int = 0) -> list[bytes]:
     """A text in ASCII, which every receiver's screen shows, in as many messages as it needs."""
     text = text.encode("ascii", "replace").decode()
     when = {"mjd": modified_julian_day(unix_s) % 65536, "utc_s": int(unix_s % 86400)}
-    parts = [text[at : at + _TEXT_CHARACTERS] for at in range(0, len(text), _TEXT_CHARACTERS)]
+    parts = _PART.findall(text)
     return [TEXT.encode({"station_id": station_id, **when, "characters": len(p), "text": p}) for p in parts]
 
 

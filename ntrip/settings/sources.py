@@ -10,6 +10,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    NonNegativeFloat,
     PlainValidator,
     PositiveFloat,
     PositiveInt,
@@ -59,6 +60,7 @@ class CommonSourceSettings(Section):
     format: str = "RTCM 3.3"
     date: Day | None = None
     timeout_s: PositiveFloat = 15
+    resume_s: NonNegativeFloat = 60
     surveyed_m: tuple[float, float, float] | None = None
     max_stray_mm: PositiveFloat = 20
     max_jump_mm: PositiveFloat | None = None
@@ -107,6 +109,11 @@ class UpstreamSettings(CommonSourceSettings):
     password: Secret | None = None
     version: Literal[1, 2] = 2
     ca_file: ConfigPath | None = None
+
+    @property
+    def start_s(self) -> float:
+        """How long a network may take over its first observations."""
+        return 8 * self.timeout_s
 
     @property
     def login(self) -> tuple[str, str] | None:

@@ -12,6 +12,7 @@ from ntrip.rtcm.epochs import DAY_MS, EpochTracker, Message
 from ntrip.rtcm.framing import Framer
 from ntrip.settings.sources import MqttSourceSettings
 from ntrip.sources.broker import LAST_RETRY_S, run_session, subscribe
+from ntrip.sources.pacer import Pacer
 from ntrip.sources.pull import SourceEnded, keep_connected
 from ntrip.sources.stream import Stream
 
@@ -31,6 +32,8 @@ class Punctuality:
         self._settled_s = now_s + _SETTLE_S
         # By message number, since constellations may disagree by leap seconds.
         self._promptest: dict[int, tuple[float, float]] = {}
+        self._was_early: set[int] = set()
+        self._passed_s: dict[int, float] = {}
 
     def passes(self, message: Message, now_s: float) -> bool:
         """All but observations pass, since a late station message is still the newest."""
@@ -39,9 +42,17 @@ class Punctuality:
         lag_s = now_s - message.time_ms / 1000
         best_lag_s, then_s = self._promptest.get(message.number, (lag_s, now_s))
         age_s = (lag_s - best_lag_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2 - _DRIFT * (now_s - then_s)
-        if age_s <= 0:
+        is_early, is_late = age_s < -self._max_age_s, age_s > self._max_age_s
+        passed_s = self._passed_s.setdefault(message.number, now_s)
+        newest_s = max(self._passed_s.values()) if is_late else passed_s
+        if newest_s - passed_s > _LATE_FOR_S and now_s - newest_s < 0.1:
+            age_s, is_late = 0, False  # the others are on time, so this constellation's clock has stepped
+        # One message with a wrong time must not make all that follow it late.
+        if age_s <= 0 and (not is_early or message.number in self._was_early):
             self._promptest[message.number] = lag_s, now_s
-        is_late = age_s > self._max_age_s
+        (self._was_early.add if is_early else self._was_early.discard)(message.number)
+        if not is_late:
+            self._passed_s[message.number] = now_s
         self.late_since_s = (self.late_since_s or now_s) if is_late else None
         return not is_late and now_s >= self._settled_s
 
@@ -55,7 +66,7 @@ async def _session(settings: MqttSourceSettings, context: ssl.SSLContext | None,
     punctuality: Punctuality | None = None
     heard_s = 0.0
 
-    def receive(_topic: str, payload: bytes) -> None:
+    def take(payload: bytes) -> None:
         nonlocal heard_s
         if punctuality is None:
             return
@@ -79,4 +90,9 @@ async def _session(settings: MqttSourceSettings, context: ssl.SSLContext | None,
             await asyncio.sleep(0.25)
         raise TimeoutError
 
-    await run_session(settings, context, f"epochcaster{secrets.token_hex(6)}", receive, listen)
+    pacer, name = Pacer(take), f"epochcaster{secrets.token_hex(6)}"
+    try:
+        await run_session(settings, context, name, lambda _topic, payload: pacer.feed(payload), listen)
+    finally:
+        punctuality = None
+        pacer.finish()

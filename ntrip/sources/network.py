@@ -16,7 +16,8 @@ from ntrip.protocol.client import Refused, stream_request
 from ntrip.protocol.gga import Gga, make_gga
 from ntrip.protocol.table_reader import TABLE_END, ListedBase, listed_bases
 from ntrip.settings.sources import NetworkSettings
-from ntrip.sources.pull import BLOCK_BYTES, SourceEnded, in_words
+from ntrip.sources.clock import Clock
+from ntrip.sources.pull import SourceEnded, in_words
 from ntrip.sources.stream import Stream
 from ntrip.sources.upstream import open_upstream
 
@@ -35,6 +36,7 @@ _SEVERAL = 3
 _CANDIDATES = 8
 _TABLE_BYTES = 16_000_000
 _TABLE_S = 120.0
+_BLOCK_BYTES = 65_536
 _OWN_PLACE_S = 3600.0
 _FAILURES = (OSError, UnicodeError, Refused, SourceEnded)
 
@@ -62,8 +64,8 @@ class Network(Stream):
 
     settings: NetworkSettings
 
-    def __init__(self, name: str, settings: NetworkSettings) -> None:
-        super().__init__(name, settings)
+    def __init__(self, name: str, settings: NetworkSettings, clock: Clock | None = None) -> None:
+        super().__init__(name, settings, clock=clock)
         self.listed: list[ListedBase] = []
         """A new list whenever the table has changed."""
         self.in_use: dict[NetworkBase, asyncio.Task[None] | None] = {}
@@ -169,7 +171,7 @@ class Network(Stream):
         try:
             upstream = await open_upstream(url, settings.version, context, settings.timeout_s, gga)
             self._turned_away.clear()
-            base.stream.open(str(url), upstream.descriptor)
+            base.stream.open(str(url), upstream.descriptor, upstream.transport)
             raise await upstream.listen(base.stream.receive, gga)
         except _FAILURES as error:
             is_offline = isinstance(error, Refused) and error.status == 404
@@ -200,7 +202,7 @@ async def _fetch_table(settings: NetworkSettings, context: ssl.SSLContext | None
         try:
             writer.write(stream_request(url, settings.version))
             with suppress(ConnectionError):  # what has come is judged by its last line
-                while TABLE_END not in reply[-100:] and (block := await reader.read(BLOCK_BYTES)):
+                while TABLE_END not in reply[-100:] and (block := await reader.read(_BLOCK_BYTES)):
                     reply += block
                     if len(reply) > _TABLE_BYTES:
                         raise Refused(f"it is longer than {_TABLE_BYTES // 1_000_000} MB")

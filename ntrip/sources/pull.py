@@ -8,9 +8,9 @@ import time
 from collections.abc import Awaitable, Callable
 
 from ntrip.protocol.client import Refused
+from ntrip.sources.pacer import PAUSE_S, SLICE_BYTES
 from ntrip.sources.stream import Stream
 
-BLOCK_BYTES = 65_536
 FIRST_RETRY_S = 0.5
 LAST_RETRY_S = 60.0
 _STEADY_S = 10.0
@@ -41,7 +41,9 @@ async def keep_connected(
 
 async def read_block(reader: asyncio.StreamReader, timeout_s: float) -> bytes:
     async with asyncio.timeout(timeout_s):
-        block = await reader.read(BLOCK_BYTES)
+        block = await reader.read(SLICE_BYTES)
+    if len(block) == SLICE_BYTES:
+        await asyncio.sleep(PAUSE_S)
     if not block:
         raise SourceEnded("the other side closed the connection")
     return block

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from ntrip.protocol.body import body_for
 from ntrip.protocol.request import Request
 from ntrip.settings.sources import PushSettings
+from ntrip.sources.pacer import Pacer
 from ntrip.sources.stream import Stream
 
 TAKEOVER_S = 5.0
@@ -30,6 +31,7 @@ class Base:
     def __init__(self, stream: Stream, request: Request, transport: asyncio.Transport, address: str) -> None:
         self._stream, self._transport = stream, transport
         self._body = body_for(request.headers)
+        self._pacer = Pacer(self._take, transport)
         self._opened_s = time.monotonic()
         self.is_open = True
         self.on_close: Callable[[str], None] | None = None
@@ -40,8 +42,10 @@ class Base:
         return time.monotonic() - max(self._opened_s, self._stream.heard_s or 0.0)
 
     def data_received(self, data: bytes) -> None:
-        if not self.is_open:
-            return
+        if self.is_open:
+            self._pacer.feed(data)
+
+    def _take(self, data: bytes) -> None:
         body = self._body
         self._stream.receive(body.feed(data) if body else data)
         if body and body.ended:
@@ -51,6 +55,7 @@ class Base:
         if self.is_open:
             self.is_open = False
             self._transport.abort()
+            self._pacer.finish()
             self._stream.close(reason)
             if self.on_close:
                 self.on_close(reason)

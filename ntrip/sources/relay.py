@@ -26,16 +26,22 @@ async def _session(settings: RelaySettings, context: ssl.SSLContext | None, stre
     gga = make_gga(*settings.gga) if settings.gga else None
     upstream = await open_upstream(url, settings.version, context, settings.timeout_s, gga)
     wanted_s, unwanted = time.monotonic(), SourceEnded()
+    if is_starting := bool(gga):
+        upstream.allow_silence(settings.start_s)
 
     def receive(data: bytes) -> None:
-        nonlocal wanted_s
+        nonlocal wanted_s, is_starting
         stream.receive(data)
+        if is_starting and stream.has_begun:
+            is_starting = False
+            upstream.allow_silence(settings.timeout_s)
         if stream.wanted.is_set() or not settings.on_demand:
             wanted_s = time.monotonic()
         elif time.monotonic() - wanted_s > LINGER_S:
             upstream.close(unwanted)
 
-    stream.open(str(url), upstream.descriptor)
+    stream.open(str(url), upstream.descriptor, upstream.transport)
     if (why := await upstream.listen(receive, gga)) is not unwanted:
-        raise why
+        is_late = is_starting and isinstance(why, TimeoutError)
+        raise SourceEnded(f"silent for {settings.start_s:g} s") if is_late else why
     stream.close("no rover needs it", expected=True)

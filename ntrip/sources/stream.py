@@ -15,11 +15,14 @@ from ntrip.recordings.records import Kind
 from ntrip.rtcm.bursts import KnownBursts, Pattern
 from ntrip.rtcm.epochs import EpochTracker, Message
 from ntrip.rtcm.framing import Framer
-from ntrip.settings.sources import SourceSettings, VrsSettings
+from ntrip.settings.sources import RelaySettings, SourceSettings, VrsSettings
 from ntrip.sources.arrival import waited_s
-from ntrip.sources.clock import clock_problem
+from ntrip.sources.clock import Clock
 from ntrip.sources.guard import StationGuard
+from ntrip.sources.pacer import SLICE_BYTES, Pacer
+from ntrip.sources.station_watch import MOST_CHANGES_PER_S, StationWatch
 from ntrip.sources.traffic import Traffic
+from ntrip.sources.vrs_state import VrsState
 
 log = logging.getLogger(__name__)
 
@@ -27,8 +30,17 @@ GATHER_S = 0.1
 """How long the start of an epoch waits for its end, so that a trickling base costs one write a rover."""
 STRAY_S = 0.2
 """How long a start of a frame may hold back good frames behind it."""
-RECOGNISE_S = 2.0
-"""How long a stream may go without a frame before it counts as another format."""
+RECOGNISE_S = 6.0
+"""How long a connection may begin with other data before the operator and the rovers are told."""
+_SLOWEST_S = 35.0
+"""The same after a frame, since some bases send an epoch every 30 s and NMEA between."""
+UNFIT_S = 60.0
+"""How long other data may last before transforming mountpoints give the source up."""
+RESUME_AFTER_S = 1.2
+"""How long a base that has come back gets to name its station, before the one from before is taken."""
+_CALM_S = 1.05
+_MOST_GATHERED = 200
+_STRAY_BYTES = 32
 
 Tap = Callable[[Kind, bytes], None]
 
@@ -36,7 +48,28 @@ Tap = Callable[[Kind, bytes], None]
 class Stream:
     """A driver calls `open`, then `receive` as bytes come, then `close`, and may begin again."""
 
-    def __init__(self, name: str, settings: SourceSettings, source: "Stream | None" = None) -> None:
+    # A `vrs` source has thousands.
+    __slots__ = (
+        *(
+            "name",
+            "settings",
+            "feeds",
+            "taps",
+            "on_burst",
+            "on_unfit",
+            "wanted",
+            "peer",
+            "trouble",
+            "heard_s",
+        ),
+        *("observations_s", "unframed_s", "recorded_s", "traffic", "guard", "clock", "vrs", "complaint"),
+        *("_source", "_users", "_descriptor", "_transport", "_pacer", "_framer", "_tracker", "_station"),
+        *("_known", "_known_hour", "_gathered", "_gathered_s", "_timers"),
+    )
+
+    def __init__(
+        self, name: str, settings: SourceSettings, source: "Stream | None" = None, clock: Clock | None = None
+    ) -> None:
         """A virtual station's stream counts towards its `source`, which carries no data of its own."""
         self._source = source or self
         self.name = name
@@ -57,20 +90,26 @@ class Stream:
         """When data last came, on the steady clock."""
         self.observations_s = -math.inf
         """When observations last came, on the same clock."""
+        self.unframed_s: float | None = None
+        """Since when data has come with no frame in it."""
+        self.complaint: str | None = None
+        """What has been wrong with the data for some time."""
         self.recorded_s: float | None = None
         """The time of observation, where a driver knows better than the clock."""
         self.traffic: Traffic = source.traffic if source else Traffic()
         self.guard = StationGuard(name, settings)
-        self.station_message: Message | None = None
-        self.is_other_format = not self.settings.is_rtcm3
+        self.clock: Clock = source.clock if source else clock or Clock()
+        self.vrs = VrsState() if isinstance(settings, VrsSettings) and not source else None
+        self._station = StationWatch()
         self._users: dict[object, None] = {}
         self._descriptor: int | None = None
+        self._transport: asyncio.ReadTransport | None = None
+        self._pacer: Pacer | None = None
         self._framer = Framer()
         self._tracker = EpochTracker()
         self._known = KnownBursts()
         self._known_hour: float | None = None
         """The hour of the system's clock in which known bursts count; None while they do not."""
-        self._unrecognised: list[bytes] | None = []
         self._gathered: list[Message] = []
         self._gathered_s = 0.0
         self._timers: dict[Callable[[], None], asyncio.TimerHandle] = {}
@@ -81,9 +120,28 @@ class Stream:
         return self._source
 
     def now(self) -> Moment:
-        day = self.settings.date
-        observed_s = self.recorded_s or (midnight_s(day) + time.time() % 86400 if day else time.time())
-        return Moment(time.monotonic(), observed_s)
+        day, now_s = self.settings.date, self.clock.now_s()
+        return Moment(
+            time.monotonic(), self.recorded_s or (midnight_s(day) + now_s % 86400 if day else now_s)
+        )
+
+    @property
+    def is_other_format(self) -> bool:
+        return not self.settings.is_rtcm3
+
+    @property
+    def station_message(self) -> Message | None:
+        """The 1005 or 1006 that holds for the observations of this moment."""
+        return self._station.message
+
+    @property
+    def is_connected(self) -> bool:
+        return bool(self.vrs.sessions) if self.vrs else self.peer is not None
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether observations have come on this connection."""
+        return self.observations_s > -math.inf
 
     @property
     def age_s(self) -> float | None:
@@ -92,15 +150,17 @@ class Stream:
     @property
     def unfit(self) -> str | None:
         """Why this source must not be transformed just now."""
-        if self.is_other_format:
+        lasts = self.complaint and self.unframed_s and time.monotonic() - self.unframed_s > UNFIT_S
+        if lasts or self.is_other_format:
             return f"source {self.name} does not send RTCM 3, and nothing else can be transformed"
-        return self.guard.problem or (None if self.recorded_s or self.settings.date else clock_problem())
+        return self.guard.problem or (None if self.recorded_s or self.settings.date else self.clock.problem)
 
     def attach(self, feed: Feed) -> None:
         self.feeds.append(feed)
         self.forget_bursts()
         if self.station_message and not (feed.correction.settings.transforms and self.unfit):
             feed.process([self.station_message._replace(after_epoch=True, epoch_open=False)])
+        feed.expect(self._station.numbers.observers)
 
     def forget_bursts(self) -> None:
         """Have the next ones read frame by frame, for a feed or a guard that has not seen them."""
@@ -110,8 +170,11 @@ class Stream:
         self._users.setdefault(user) if is_wanted else self._users.pop(user, None)
         (self.wanted.set if self._users else self.wanted.clear)()
 
-    def open(self, peer: str, descriptor: int | None = None) -> None:
-        self.peer, self.trouble, self._descriptor = peer, None, descriptor
+    def open(
+        self, peer: str, descriptor: int | None = None, transport: asyncio.ReadTransport | None = None
+    ) -> None:
+        """The transport is paused while a large read is worked off."""
+        self.peer, self.trouble, self._descriptor, self._transport = peer, None, descriptor, transport
         self._say(logging.INFO, f"connected: {peer}")
 
     def close(self, reason: str, expected: bool = False) -> None:
@@ -121,14 +184,16 @@ class Stream:
             self._say(logging.INFO if expected else logging.WARNING, f"disconnected: {reason}")
         elif reason != self.trouble and not expected:
             self._say(logging.WARNING, f"cannot connect: {reason}")
-        self.peer, self.trouble, self._descriptor = None, reason, None
+        self.traffic.failures += not expected
+        self.peer, self.trouble, self._descriptor, self._transport = None, reason, None, None
         if self.traffic.timed is self:
             self.traffic.timed = None
 
     def restart(self) -> None:
         """What comes next has nothing to do with what came before."""
+        if self._pacer:
+            self._pacer.finish()
         self._take(self._framer.finish())
-        self._give_up_on_rtcm()
         self._send_gathered()
         self.forget_bursts()
         for tap in self.taps:
@@ -136,8 +201,9 @@ class Stream:
         for timer in self._timers.values():
             timer.cancel()
         self._timers.clear()
-        self.station_message, self.is_other_format = None, not self.settings.is_rtcm3
-        self._tracker, self._unrecognised = EpochTracker(), []
+        self._station.restart(self.peer, self.unframed_s or self.heard_s or 0.0)
+        self._tracker, self.observations_s = EpochTracker(), -math.inf
+        self._pacer = self.unframed_s = self.complaint = None
         for feed in self.feeds:
             feed.restart()
 
@@ -152,12 +218,22 @@ class Stream:
             self._take_known(pattern.split(data), pattern, heard_s)
             return
         self._known_hour = None
-        self._take(self._framer.feed(data) if self.settings.is_rtcm3 else [])
-        if self.is_other_format:
+        if self._pacer or len(data) > SLICE_BYTES:
+            self._pacer = self._pacer or Pacer(self._read, self._transport)
+            self._pacer.feed(data)
+        else:
+            self._read(data)
+
+    def _read(self, data: bytes) -> None:
+        if not self.settings.is_rtcm3:
+            self.observations_s = self.heard_s or 0.0
             self._relay([data])
-        elif self._unrecognised is not None:
-            self._unrecognised.append(data)
-            self._after(RECOGNISE_S, self._give_up_on_rtcm)
+            return
+        self._known_hour, frames = None, self._framer.feed(data)
+        self._take(frames)
+        if not frames:
+            self.unframed_s = self.unframed_s or self.heard_s
+            self._check_format()
         if self._framer.waiting:
             self._after(STRAY_S, self._recover)
 
@@ -179,7 +255,11 @@ class Stream:
             traffic.take_losses(self._framer)
         if not frames:
             return
-        self._unrecognised, self.is_other_format = None, False
+        if self.unframed_s:
+            self.unframed_s = None
+            if self.complaint and self._calm not in self._timers:
+                self.complaint = None
+                self._say(logging.INFO, "sends RTCM 3 now")
         if not self._gathered:
             self._gathered_s = heard_s - waited_s(self._descriptor) if self._source.on_burst else heard_s
         messages, self._known_hour = self._tracker.mark(frames), None
@@ -190,7 +270,8 @@ class Stream:
             self.observations_s = heard_s
         self._gathered += messages
         # A station message often leads an epoch whose first frame is still on its way.
-        if messages[-1].epoch_open or (not has_observations and self._framer.waiting):
+        is_open = messages[-1].epoch_open or (not has_observations and self._framer.waiting)
+        if is_open and len(self._gathered) < _MOST_GATHERED:
             self._after(GATHER_S, self._send_gathered)
         else:
             self._send_gathered()
@@ -198,14 +279,20 @@ class Stream:
     def _recover(self) -> None:
         self._take(self._framer.recover())
 
-    def _give_up_on_rtcm(self) -> None:
-        blocks, self._unrecognised = self._unrecognised, None
-        if blocks:
-            self.is_other_format = True
-            self._say(logging.WARNING, "sends no RTCM 3; only plain mountpoints relay it")
-            self._relay(blocks)
-            if self.on_unfit and self.unfit:
-                self.on_unfit(self.unfit)
+    def _check_format(self) -> None:
+        has_begun = self.has_begun or self.station_message
+        lasted_s = time.monotonic() - (self.unframed_s or math.inf)
+        is_noise = self._framer.unframed_bytes > _STRAY_BYTES
+        if is_noise and not self.complaint and lasted_s > (_SLOWEST_S if has_begun else RECOGNISE_S):
+            self.complaint = (
+                "sends no RTCM 3, so nothing is passed on; to relay another format, "
+                f'set format in [sources.{self.name}], such as format = "CMR"'
+            )
+            self._say(logging.WARNING, self.complaint)
+            for feed in self.feeds:
+                feed.tell_all(f"No data: source {self.name} sends no RTCM 3")
+        if self.complaint and self.on_unfit and self.unfit:
+            self.on_unfit(self.unfit)
 
     def _relay(self, blocks: list[bytes]) -> None:
         for feed in list(self.feeds):
@@ -218,7 +305,11 @@ class Stream:
         messages, self._gathered = self._gathered, []
         if not messages:
             return
-        self.station_message = self.guard.check(messages, self.now) or self.station_message
+        self._station.see(messages, now_s := time.monotonic())
+        if self._station.is_restless(now_s) or (self.complaint and self._calm in self._timers):
+            self._withhold(messages)
+            return
+        self.guard.check(messages, self.now)
         if self.guard.doubt:
             self._source.guard.doubt = self.guard.doubt
         unfit, hour = self.unfit, time.time() // HOUR_S
@@ -229,10 +320,58 @@ class Stream:
                 feed.process(messages)
         if unfit and self.on_unfit:
             self.on_unfit(unfit)
+        if not self.station_message:
+            self._lack_station(now_s)
         self._known.learn(messages)
-        if not (unfit or self.recorded_s or messages[-1].epoch_open or self._framer.waiting):
+        is_within = messages[-1].epoch_open or self._framer.waiting or (self._pacer and self._pacer.is_busy)
+        if not (unfit or self.recorded_s or is_within):
             self._known_hour = hour
         self._tell_delay(self._gathered_s)
+
+    def _lack_station(self, now_s: float) -> None:
+        for feed in self.feeds:
+            feed.forget_station(next(iter(self._station.numbers.observers.values()), feed.station_id))
+        if self._station.former(self.peer, self.settings.resume_s, now_s):
+            self._after(RESUME_AFTER_S, self._resume)
+
+    def _resume(self) -> None:
+        settings, now_s = self.settings, time.monotonic()
+        message = self._station.former(self.peer, settings.resume_s + RESUME_AFTER_S, now_s)
+        # A network makes a new virtual station for each session.
+        if message and not (isinstance(settings, RelaySettings) and settings.gga):
+            self._say(logging.INFO, "seems the same base as before, so its last coordinate holds")
+            self._station.see([message], now_s)
+            self._repeat_station()
+
+    def _withhold(self, messages: list[Message]) -> None:
+        if self._calm not in self._timers:
+            self.complaint = f"changes its station message more than {MOST_CHANGES_PER_S} times a second"
+            self._say(logging.WARNING, f"{self.complaint}; transforming mountpoints wait for that to end")
+            self._after(_CALM_S, self._calm)
+            self.forget_bursts()
+            for feed in self.feeds:
+                if feed.correction.settings.transforms:
+                    feed.restart()
+                    feed.tell_all(f"No data: source {self.name} keeps changing its station")
+        for feed in list(self.feeds):
+            if not feed.correction.settings.transforms:
+                feed.process(messages)
+
+    def _calm(self) -> None:
+        if self._station.is_restless(time.monotonic()):
+            self._after(_CALM_S, self._calm)
+        else:
+            self.complaint = None
+            self._repeat_station()
+
+    def _repeat_station(self) -> None:
+        """For the feeds that have not been given it."""
+        if message := self.station_message:
+            self.guard.check([message], self.now)
+            for feed in list(self.feeds):
+                if not (feed.correction.settings.transforms and self.unfit):
+                    feed.resume(message._replace(after_epoch=True, epoch_open=False))
+                    feed.expect(self._station.numbers.observers)
 
     def _tell_delay(self, arrived_s: float) -> None:
         # A burst that goes to nobody would flatter the figure.

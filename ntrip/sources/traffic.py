@@ -1,6 +1,6 @@
 """How much a source sends, and how often each message."""
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterable
 from itertools import pairwise
 
@@ -8,15 +8,24 @@ from ntrip.rtcm.framing import Framer, number_of
 
 _REMEMBERED = 20
 _SAME_BURST_S = 0.02
+_MOST_NUMBERS = 128
+
+
+class _Arrivals(dict[int, deque[float]]):
+    def __missing__(self, number: int) -> deque[float]:
+        arrivals_s: deque[float] = deque(maxlen=_REMEMBERED)
+        return self.setdefault(number, arrivals_s) if len(self) < _MOST_NUMBERS else arrivals_s
 
 
 class Traffic:
     def __init__(self) -> None:
         self.bytes = self.frames = self.crc_errors = self.skipped_bytes = 0
+        self.failures = 0
+        """Connections that failed, or that ended without our wanting it."""
         self.timed: object = None
         """The one stream whose messages are timed, since a `vrs` source has many."""
         self._timed_bytes = 0
-        self._arrivals_s: defaultdict[int, deque[float]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
+        self._arrivals_s = _Arrivals()
         self._totals: deque[tuple[float, int]] = deque(maxlen=_REMEMBERED)
 
     def take_losses(self, framer: Framer) -> None:

@@ -94,6 +94,16 @@ class Upstream(asyncio.Protocol):
         if early:
             on_data(b"".join(early))
 
+    @property
+    def transport(self) -> asyncio.Transport | None:
+        return self._transport
+
+    def allow_silence(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        if self._timer and not self.ended.done():
+            self._timer.cancel()
+            self._keep_up()
+
     def expect_data(self, gga: Gga | None) -> None:
         """From now on silence ends the session, and the GGA is repeated: networks drop a silent rover."""
         if gga:

@@ -17,16 +17,23 @@ from ntrip.correction.shift import year_of
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.station import Vector
 from ntrip.settings.sources import VrsSettings
-from ntrip.sources.pull import in_words
+from ntrip.sources.pull import SourceEnded, in_words
 from ntrip.sources.stream import Stream
 from ntrip.sources.upstream import Upstream, open_upstream
+from ntrip.sources.vrs_state import SILENT_S
 
 _GGA_PAUSE_S = 0.9
+_LASTED_S = 1.0
 
 
 class VrsSession:
     def __init__(self, source: Stream, correction: Correction, queue: GeodesyQueue) -> None:
         assert isinstance(source.settings, VrsSettings)
+        assert source.vrs
+        self._state = source.vrs
+        self._opened_s = 0.0
+        self._asked_s: float | None = None
+        """When the first position went upstream."""
         self._settings, self._correction, self._queue = source.settings, correction, queue
         self.stream = Stream(source.name, source.settings, source)
         self._upstream: Upstream | None = None
@@ -50,12 +57,20 @@ class VrsSession:
         self._upstream = await open_upstream(
             url, settings.version, context, settings.timeout_s, self._moved()
         )
-        self.stream.open(str(url), self._upstream.descriptor)
+        self._upstream.allow_silence(settings.start_s)
+        self.stream.open(str(url), self._upstream.descriptor, self._upstream.transport)
+        self._opened_s = time.monotonic()
+        self._state.opened()
 
     def start(self, on_end: Callable[[str], None]) -> None:
         def end(ended: asyncio.Future[Exception]) -> None:
             if self._upstream:
-                on_end(f"the upstream network failed: {in_words(ended.result(), self._settings.timeout_s)}")
+                settings = self._settings
+                timeout_s = settings.timeout_s if self.stream.has_begun else settings.start_s
+                reason = f"the upstream network failed: {in_words(ended.result(), timeout_s)}"
+                self.stream.traffic.failures += 1
+                self._state.dropped(reason, time.monotonic() - self._opened_s)
+                on_end(reason)
 
         if self._upstream:
             self.stream.on_unfit = on_end if self._correction.settings.transforms else None
@@ -67,7 +82,36 @@ class VrsSession:
             self._upstream = self.stream.on_unfit = None
             upstream.close()
             self.stream.feeds.clear()
-            self.stream.close("its rover has left")
+            self.stream.close("its rover has left", expected=True)
+            self._state.overdue.pop(self, None)
+            self._state.closed(was_expecting=self._asked_s is not None)
+
+    def check_start(self) -> bool:
+        """Call this now and then until it gives True: the session has begun, or never will."""
+        stream, upstream, now_s = self.stream, self._upstream, time.monotonic()
+        if not upstream or upstream.ended.done():
+            return True
+        if stream.has_begun:
+            self._state.overdue.pop(self, None)
+            if has_lasted := now_s - self._opened_s > _LASTED_S:
+                self._state.started()
+                upstream.allow_silence(self._settings.timeout_s)
+            return has_lasted
+        if self._asked_s is not None:
+            # Corrections to orbits and clocks come with no observations, so any frame counts.
+            framed_s = stream.unframed_s or stream.heard_s or 0.0
+            waited_s = now_s - max(self._asked_s, framed_s)
+            if waited_s > self._settings.start_s:
+                upstream.close(SourceEnded("it sends no RTCM 3") if stream.complaint else TimeoutError())
+            elif waited_s > SILENT_S:
+                self._state.overdue[self] = f"the upstream network {stream.complaint or 'is silent'}"
+            elif framed_s > self._asked_s:
+                self._state.overdue.pop(self, None)
+        return False
+
+    @property
+    def is_overdue(self) -> bool:
+        return self in self._state.overdue
 
     def locate(self, gga: Gga) -> None:
         self._gga, hour_s = gga, self._queue.hour_of(self.stream.now().observed_s)
@@ -94,6 +138,9 @@ class VrsSession:
             self._pause = asyncio.get_running_loop().call_later(wait_s, self._end_pause)
         elif gga := self._moved():
             self._sent_s = time.monotonic()
+            if self._asked_s is None:
+                self._asked_s = self._sent_s
+                self._state.expect()
             self._upstream.expect_data(gga)  # a network is rightly silent until it knows where the rover is
 
     def _end_pause(self) -> None:

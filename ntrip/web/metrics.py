@@ -20,7 +20,12 @@ _BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1
 _LAG_PROBE_S = 0.1
 
 _OF_SOURCES: dict[str, tuple[str, Callable[[Stream], float | None]]] = {
-    "source_connected": ("1 while the source is connected", lambda one: one.peer is not None),
+    "source_connected": ("1 while the source is connected", lambda one: one.is_connected),
+    "source_sessions": (
+        "Upstream sessions of a vrs source",
+        lambda one: one.vrs.sessions if one.vrs else None,
+    ),
+    "source_failures_total": ("Connections that failed or were dropped", lambda one: one.traffic.failures),
     "source_unfit": ("1 while the source cannot be transformed", lambda one: one.unfit is not None),
     "source_age_seconds": ("Time since data last came", lambda one: one.age_s),
     "source_bytes_total": ("Bytes received", lambda one: one.traffic.bytes),

@@ -23,12 +23,12 @@ def fitness(settings: MountpointSettings, stream: Stream) -> Fitness:
     if settings.transforms and stream.unfit:
         return Fitness.UNFIT
     since_s = time.monotonic() - settings.failover_s
-    if (
-        not (stream.peer and (stream.station_message or stream.is_other_format))
-        or (stream.heard_s or 0) < since_s
-    ):
+    framed_s = stream.unframed_s or stream.heard_s or 0.0
+    if not (stream.peer and (stream.station_message or stream.is_other_format)) or framed_s < since_s:
         return Fitness.SILENT
-    return Fitness.OBSERVING if stream.is_other_format or stream.observations_s > since_s else Fitness.TALKING
+    if settings.transforms and stream.complaint:
+        return Fitness.SILENT
+    return Fitness.OBSERVING if stream.observations_s > since_s else Fitness.TALKING
 
 
 def choose(

@@ -40,7 +40,7 @@ class SharedMountpoint(Mountpoint):
         accept()
         if not self.rovers:
             self._want(True)
-        if self._fitness(stream) < Fitness.OBSERVING:
+        if min(self._fitness(stream), self._fitnesses.get(stream, Fitness.SILENT)) < Fitness.OBSERVING:
             self._stranded.add(rover)
         self._start(rover, stream, self._feeds[stream])
 

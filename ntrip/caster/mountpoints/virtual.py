@@ -2,6 +2,7 @@
 
 import logging
 import ssl
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -20,6 +21,9 @@ from ntrip.sources.vrs import VrsSession
 
 log = logging.getLogger(__name__)
 
+_CHECK_S = 1.0
+_TELL_S = 10.0
+
 
 class VirtualMountpoint(Mountpoint):
     def __init__(
@@ -28,6 +32,9 @@ class VirtualMountpoint(Mountpoint):
         super().__init__(name, corrections, streams, queue)
         self.context: ssl.SSLContext | None = None
         self._sessions: dict[Rover, VrsSession] = {}
+        self._starting: dict[Rover, float] = {}
+        """Rovers whose session has not begun, and when each may next be told so."""
+        self._checked_s = 0.0
 
     async def admit(self, rover: Rover, request: Request, accept: Callable[[], None]) -> None:
         [source] = self.streams.values()
@@ -37,6 +44,9 @@ class VirtualMountpoint(Mountpoint):
             raise Refusal(401, "this mountpoint needs your login for the upstream network")
         if self.settings.transforms and source.unfit:
             raise Refusal(503, source.unfit)
+        assert source.vrs
+        if not await source.vrs.may_try():
+            raise Refusal(502, source.vrs.reason)
         session = VrsSession(source, self.correction, self.queue)
         if rover.gga:
             session.locate(rover.gga)
@@ -46,24 +56,36 @@ class VirtualMountpoint(Mountpoint):
             if settings.pass_login and isinstance(error, Refused) and error.status in (401, 403, 429):
                 raise Refusal(error.status, "the upstream network refused your login") from None
             reason = f"the upstream network failed: {in_words(error, settings.timeout_s)}"
-            if reason != source.trouble:
-                log.warning("source %s: %s", source.name, reason)
-            source.trouble = reason
+            source.traffic.failures += 1
+            source.vrs.refused(reason, error.status if isinstance(error, Refused) else None)
             raise Refusal(502, reason) from None
-        source.trouble = None
         try:
             accept()
         except Refusal:
             session.close()
             raise
         self._sessions[rover], feed = session, make_feed(self.correction, session.stream.now, self.queue)
+        self._starting[rover] = 0.0
         session.stream.attach(feed)
         self._start(rover, session.stream, feed)
         session.start(partial(self._expel_later, rover))
 
     def leave(self, rover: Rover) -> None:
         super().leave(rover)
+        self._starting.pop(rover, None)
         self._sessions.pop(rover).close()
+
+    def tend(self) -> None:
+        if (now_s := time.monotonic()) - self._checked_s < _CHECK_S:
+            return
+        self._checked_s = now_s
+        for rover, tell_s in list(self._starting.items()):
+            session = self._sessions[rover]
+            if session.check_start():
+                del self._starting[rover]
+            elif session.is_overdue and now_s >= tell_s:
+                self._starting[rover] = now_s + _TELL_S
+                self.queue.put(Stage.ROUTINE, _tell_wait, (rover, not tell_s))
 
     def locate(self, rover: Rover, gga: Gga) -> None:
         rover.feed.locate(rover, gga)
@@ -72,6 +94,14 @@ class VirtualMountpoint(Mountpoint):
     def _expel_later(self, rover: Rover, reason: str) -> None:
         """A network drops its sessions all at once, and the queue spreads that out."""
         rover.feed.then(partial(self.queue.put, Stage.SENDING, _expel, (rover, reason)))
+
+
+def _tell_wait(batch: list[tuple[Rover, bool]]) -> None:
+    for rover, is_first in batch:
+        if rover.is_open and not (rover.stream.has_begun or rover.stream.is_other_format):
+            rover.feed.tell(rover, "No observations yet: waiting for the upstream network")
+            if is_first:
+                log.info("%s is waiting for the upstream network", rover)
 
 
 def _expel(batch: list[tuple[Rover, str]]) -> None:

@@ -16,9 +16,9 @@ from ntrip.protocol.gga import Gga, GgaReader
 from ntrip.protocol.request import Request
 from ntrip.recordings.recorder import Recorder
 from ntrip.recordings.records import Kind
-from ntrip.rtcm.notices import text_frames
 from ntrip.settings.file import Settings
 from ntrip.settings.mountpoints import MountpointSettings
+from ntrip.sources.clock import Clock
 from ntrip.sources.stream import Stream
 
 log = logging.getLogger(__name__)
@@ -39,6 +39,7 @@ class Mountpoint(Protocol):
 class Sessions(Protocol):
     settings: Settings
     queue: GeodesyQueue
+    clock: Clock
 
     def located(self, rover: "Rover", gga: Gga) -> None: ...
 
@@ -53,6 +54,7 @@ class Rover(Receiver):
         *("_write", "bytes_sent", "chunked", "recorder", "is_open", "swept", "connection", "mountpoint"),
         *("feed", "stream", "id", "account", "user", "agent", "version", "began_s", "journalled", "logged"),
         *("_sessions", "_reader", "_unread", "_uploaded_bytes", "_upload_window_ends_s", "_held"),
+        "_offset_s",
     )
 
     feed: Feed
@@ -77,7 +79,8 @@ class Rover(Receiver):
         self.agent = request.agent
         self.version = request.version
         self.chunked = chunked
-        self.began_s = time.time()
+        self.began_s = sessions.clock.now_s()
+        self._offset_s = self.began_s - time.monotonic()
         self.is_open = False
         self.bytes_sent = 0
         self._uploaded_bytes = 0
@@ -98,6 +101,11 @@ class Rover(Receiver):
     def __str__(self) -> str:
         who = f"{self.user or 'anonymous'} at {self.connection.address}"
         return f"rover {self.id} ({who}) on {self.mountpoint.name}"
+
+    @property
+    def now_s(self) -> float:
+        """Unix time, counted from the session's beginning by the steady clock, so no step enters a bill."""
+        return self._offset_s + time.monotonic()
 
     def may_take(self, streams: list[Stream]) -> list[Stream]:
         return streams
@@ -162,7 +170,7 @@ class Rover(Receiver):
         """Tell the rover why, and disconnect it."""
         if self.is_open:
             if not self.stream.is_other_format or self.mountpoint.settings.transforms:
-                self.send(text_frames(reason, self.stream.now().observed_s))
+                self.feed.tell(self, reason)
             self.close(reason, level)
             self.hang_up()
 

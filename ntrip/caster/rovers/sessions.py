@@ -16,6 +16,7 @@ from ntrip.journal import Journal
 from ntrip.protocol.gga import Gga
 from ntrip.recordings.recorder import Archive, Recorder, stamp
 from ntrip.settings.file import Settings
+from ntrip.sources.clock import Clock
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,7 @@ class Sessions:
         self._archive = archive
         self._bytes_of_ended = 0
         self.queue = GeodesyQueue()
+        self.clock = Clock()
 
     @property
     def bytes_sent(self) -> int:
@@ -73,7 +75,7 @@ class Sessions:
                 rover.user, rover.connection.address, rover.mountpoint.name, why, rover.agent
             )
         if self.journal:
-            self.journal.end(rover.id, time.time(), rover.bytes_sent, reason)
+            self.journal.end(rover.id, rover.now_s, rover.bytes_sent, reason)
 
     def served(self, rover: Rover) -> None:
         correction = rover.feed.correction
@@ -82,7 +84,7 @@ class Sessions:
         (frame, epoch, height_epoch), heights = correction.shift.target, correction.shift.heights
         self.journal.served(
             rover.id,
-            time.time(),
+            rover.now_s,
             rover.stream.name,
             station_id=serving.station_id,
             station_m=serving.station_m,
@@ -98,7 +100,7 @@ class Sessions:
     def located(self, rover: Rover, gga: Gga) -> None:
         if self.journal and _is_news(gga, rover.journalled, _JOURNAL_DEG):
             rover.journalled = gga, time.monotonic()
-            self.journal.position(rover.id, time.time(), gga.lat_deg, gga.lon_deg, gga.height_m, gga.fix)
+            self.journal.position(rover.id, rover.now_s, gga.lat_deg, gga.lon_deg, gga.height_m, gga.fix)
         if self.settings.caster.log_positions and _is_news(gga, rover.logged, _LOG_DEG):
             rover.logged = gga, time.monotonic()
             hour_s = self.queue.hour_of(rover.feed.clock().observed_s)

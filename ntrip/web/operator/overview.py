@@ -6,7 +6,6 @@ from typing import Any
 from ntrip.caster.caster import Caster
 from ntrip.caster.status import SILENT_S, Status, is_resting, mountpoint_status, source_status
 from ntrip.cluster.node import Cluster
-from ntrip.settings.sources import VrsSettings
 from ntrip.sources.stream import Stream
 
 
@@ -37,10 +36,10 @@ def overview(caster: Caster, cluster: Cluster | None) -> dict[str, Any]:
 
 
 def _own_source(stream: Stream) -> Status:
-    status, settings = source_status(stream), stream.settings
-    state = _state(status)
-    if is_resting(stream) or (isinstance(settings, VrsSettings) and not status["problem"]):
-        state = "on demand"
+    status = source_status(stream)
+    state = "on demand" if is_resting(stream) else _state(status)
+    if stream.vrs and state == "unfit" and stream.vrs.problem(stream.heard_s):
+        state = "silent"
     return status | {"node": None, "state": state}
 
 

@@ -137,7 +137,7 @@ class _Desk:
         chosen = await details([rover_list.by_id[asked.rover]] if asked.rover in rover_list.by_id else [])
         return overview(self._caster, self._cluster) | {
             "operator": self._operator(request),
-            "now_s": time.time(),
+            "now_s": self._caster.sessions.clock.now_s(),
             "monitors": self._monitors.statuses(),
             "models": list(models_in_use(self._caster.loaded)),
             "tiles": TILE_URL if self._settings.swisstopo_tiles else None,

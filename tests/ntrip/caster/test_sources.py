@@ -84,8 +84,9 @@ async def test_relay_on_demand(tmp_path, monkeypatch):
         base, upstream_rovers = await up.base(), up.caster.sessions.rovers
         keys = f'type = "relay"\nurl = "ntrip://127.0.0.1:{up.port}/PLAIN"\non_demand = true'
         async with running(tmp_path, source(keys)) as door:
-            await asyncio.sleep(0.2)
-            assert not upstream_rovers
+            wanted = door.caster.sources.streams["S"].wanted
+            await until(lambda: wanted._waiters, "the relay to wait for a rover")
+            assert not up.caster.sessions.begun
             rover = await door.rover("M")
             await until(lambda: upstream_rovers)
             base.send(epoch(1))
@@ -178,18 +179,6 @@ async def test_an_epoch_that_trickles_in_is_written_once(tmp_path, monkeypatch):
         assert (await rover.until_frame(LAST), len(bursts)) == (rtcm.split(epoch(1)), 1)
 
 
-async def test_another_format_is_relayed_on_plain_mountpoints_only(tmp_path, monkeypatch):
-    monkeypatch.setattr(stream, "RECOGNISE_S", 0.05)
-    cmr = b"\x02\x00\x93\x10\xd3\x00\x01" + bytes(range(200))
-    async with running(tmp_path) as door:
-        plain, fixed, base = await door.rover("PLAIN"), await door.rover("FIXED"), await door.base()
-        base.send(cmr)
-        assert "does not send RTCM 3" in rtcm.text(await fixed.until_closed())
-        base.send(cmr)
-        await plain.until(lambda _: plain.raw == cmr * 2)
-        assert (await door.rover("FIXED")).status == 503
-
-
 async def test_a_silent_base_is_not_locked_out(tmp_path, monkeypatch):
     async with running(tmp_path, SWISS.replace('"secret"', '"secret"\ntimeout_s = 0.3')) as door:
         await (await door.base()).until_closed()
@@ -224,10 +213,14 @@ async def test_a_base_that_strays_or_jumps_is_not_served(tmp_path, caplog, keys,
         assert (await door.rover("FIXED")).status == 200
 
 
-async def test_a_clock_that_was_never_set_stops_transforming(tmp_path, monkeypatch):
-    async with running(tmp_path) as door:
-        rover = await door.rover("FIXED")
-        monkeypatch.setattr("time.time", lambda: 1e6)
-        (await door.base()).send(epoch(1))
-        assert numbers(await rover.until_closed()) == [1029]
-        assert "clock says" in rtcm.text(rover.frames)
+async def test_a_clock_that_was_never_set_stops_transforming_until_it_is(tmp_path, monkeypatch):
+    with monkeypatch.context() as unset:
+        unset.setattr("time.time", lambda: 1e6)
+        async with running(tmp_path) as door:
+            refused = await door.rover("FIXED")
+            await refused.until_closed()
+            assert (refused.status, b"clock says" in refused.raw) == (503, True)
+            unset.undo()
+            rover = await door.rover("FIXED")
+            (await door.base()).send(epoch(1))
+            await rover.until_frame(LAST)

@@ -1,6 +1,5 @@
 """In front of a network that makes virtual stations."""
 
-import asyncio
 import errno
 from datetime import UTC, datetime
 
@@ -144,14 +143,15 @@ async def test_the_rovers_own_login_goes_upstream(tmp_path, model):
 
 
 async def test_the_network_may_be_silent_until_the_first_gga(tmp_path, model):
-    keys = 'user = "operator"\npassword = "pw"\ntimeout_s = 1'
+    keys = 'user = "operator"\npassword = "pw"\ntimeout_s = 0.5'
     async with (
         running(tmp_path, NETWORK + model, "up.toml") as up,
         running(tmp_path, front(up.port, keys) + model) as door,
     ):
         rover = await door.rover("M")
-        await asyncio.sleep(1.5)
-        assert door.caster.sessions.rovers
+        [session] = door.caster.mountpoints.current["M"]._sessions.values()
+        assert not session.check_start()
+        assert session._upstream._timer is None, "no time limit runs"
         rover.send(rtcm.gga(46.5, 8, 900))
         assert "silent" in rtcm.text(await rover.until_closed())
 

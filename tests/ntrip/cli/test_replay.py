@@ -60,7 +60,12 @@ def test_time_runs_on_through_a_gps_week_and_a_new_year(tmp_path, day, first_s):
 
 def test_a_plain_mountpoint_copies_frames_and_other_formats(tmp_path):
     assert replay(tmp_path, SWISS, b"noise" + epoch(1), mountpoint="PLAIN").output == epoch(1)
-    assert replay(tmp_path, SWISS, b"\x02CMR\x03" * 900, mountpoint="PLAIN").output == b"\x02CMR\x03" * 900
+    cmr, stated = (
+        b"\x02CMR\x03" * 900,
+        SWISS.partition("[mountpoints.FIXED]")[0].replace('"secret"', '"x"\nformat = "CMR"'),
+    )
+    assert replay(tmp_path, stated, cmr, mountpoint="PLAIN").output == cmr
+    assert "set format in [sources.ZIMM]" in replay(tmp_path, SWISS, cmr, mountpoint="PLAIN").stderr
 
 
 @pytest.mark.parametrize(

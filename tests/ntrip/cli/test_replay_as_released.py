@@ -124,6 +124,24 @@ def name_of(case):
     return " | ".join(filter(None, case))
 
 
+def with_texts_as_released(data):
+    """The release sent its 1029s under station 0, and cut them after 127 characters."""
+    frames, text = [], b""
+    for frame in Framer().feed(data):
+        if rtcm.number(frame) != 1029:
+            frames.append(frame)
+        elif not (text := text + frame[12:-3]).endswith(b" "):
+            when = int.from_bytes(frame[6:11]) >> 7
+            for part in (text[at : at + 127] for at in range(0, len(text), 127)):
+                sizes = (len(part), 7), (len(part), 8)
+                frames.append(
+                    rtcm.frame((1029, 12), (0, 12), (when, 33), *sizes, *((one, 8) for one in part))
+                )
+            text = b""
+    assert sum(map(len, Framer().feed(data))) == len(data)
+    return b"".join(frames)
+
+
 def replayed(folder, recording, mountpoint, rover):
     """The digest decides; the counts say where to look."""
     config, path, output = folder / "caster.toml", folder / "in", folder / "out"
@@ -143,6 +161,10 @@ def replayed(folder, recording, mountpoint, rover):
     result = CliRunner().invoke(app, ["replay", *map(str, arguments)])
     assert output.exists(), result.exception
     data = output.read_bytes()
+    data = with_texts_as_released(data) if recording in SIMULATED else data
+    if "switch" in recording and mountpoint != "plain":
+        # The release let a new station's observations out before its coordinate, so the order differs.
+        data = b"".join(sorted(Framer().feed(data)))
     counts = sorted(Counter(rtcm.numbers(Framer().feed(data))).items())
     return {
         "status": result.exit_code,

@@ -34,7 +34,8 @@ export function source(one) {
     h("div", { class: "bar" }, h("strong", {}, one.name), badge(SOURCE_TONES[one.state], one.state)),
     one.problem && h("p", { class: "trouble" }, one.problem),
     small(one.type, one.node && `on ${one.node}`, one.station_id !== null && `station ${one.station_id}`,
-      one.age_s === null ? "no data yet" : `age ${duration(one.age_s)}`),
+      one.age_s === null ? "no data yet" : `age ${duration(one.age_s)}`,
+      one.sessions > 0 && `sessions: ${count(one.sessions)}`, one.failures > 0 && `failures: ${count(one.failures)}`),
     one.bytes > 0 && small(size(one.bytes), `${count(one.frames)} frames`, errors),
     h("p", { class: "messages" }, periods.map(([n, s]) => h("span", {}, h("b", {}, n), ` ${rate(s)}`))));
 }
