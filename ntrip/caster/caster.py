@@ -8,12 +8,14 @@ import time
 from ntrip.accounts import Gate
 from ntrip.caster.admission import Admission
 from ntrip.caster.alarms import UPDATE_S, Alarms
+from ntrip.caster.cautions import SourceDoubts, all_cautions
 from ntrip.caster.config import LoadedConfig
 from ntrip.caster.listening.connection import Connections
 from ntrip.caster.listening.descriptors import within_descriptors
 from ntrip.caster.listening.listeners import Listeners
 from ntrip.caster.mountpoints.registry import Mountpoints
 from ntrip.caster.periodic import repeat, work_off
+from ntrip.caster.rovers.doubts import review_all, round_s
 from ntrip.caster.rovers.sessions import Sessions
 from ntrip.caster.rovers.stalls import sweep
 from ntrip.caster.sources import Sources
@@ -21,12 +23,12 @@ from ntrip.caster.status import silence_alarms, source_alarms
 from ntrip.caster.uploads.registry import Uploads
 from ntrip.journal import Journal
 from ntrip.recordings.recorder import Archive
-from ntrip.settings.cautions import cautions
 from ntrip.settings.file import Settings, blame
 
 log = logging.getLogger(__name__)
 
 _TEND_S = 0.25
+_DOUBTS_S = 1.0
 _ACCOUNTING_S = 60
 _FAREWELL_S = 1.0
 
@@ -52,6 +54,7 @@ class Caster:
         self.listeners = Listeners(self.connections, activated or [])
         self._tasks: list[asyncio.Task[None]] = []
         self.uploads = Uploads()
+        self._source_doubts, self._reviewed_s = SourceDoubts(self.journal), time.monotonic()
         self.alarms = Alarms()
         self.alarms.add(self.uploads.alarms, level=None)
         self.alarms.add(self.sessions.clock.alarms)
@@ -74,6 +77,7 @@ class Caster:
             (lambda: sweep(self.sessions), 0),
             (self._tend, _TEND_S),
             (self._update_alarms, UPDATE_S),
+            (self._review_doubts, _DOUBTS_S),
             (self._keep_accounts, _ACCOUNTING_S),
         )
         self._tasks = [asyncio.create_task(repeat(*job)) for job in jobs]
@@ -110,7 +114,7 @@ class Caster:
         self.mountpoints.apply(loaded, self.sources.streams)
         self.uploads.apply(loaded, self.mountpoints.current)
         self._expel_unentitled()
-        for warning in (*cautions(settings), *loaded.accounts.cautions(settings.mountpoints)):
+        for warning in (*all_cautions(loaded), *loaded.accounts.cautions(settings.mountpoints)):
             log.warning("%s", warning)
 
     async def _tend(self) -> None:
@@ -119,6 +123,12 @@ class Caster:
         self.mountpoints.reap()
         for mountpoint in self.mountpoints.all():
             mountpoint.tend()
+
+    async def _review_doubts(self) -> None:
+        has_changed = self._source_doubts.review(self.loaded, self.sources.streams)
+        if has_changed or time.monotonic() - self._reviewed_s >= round_s(self.settings):
+            self._reviewed_s = time.monotonic()
+            await review_all(list(self.sessions.rovers.values()), self.journal)
 
     async def _update_alarms(self) -> None:
         self.alarms.update()

@@ -1,6 +1,7 @@
 """A configuration with all that it refers to loaded and checked. Making one is slow, and changes nothing."""
 
 import ssl
+import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +9,8 @@ from pathlib import Path
 
 from ntrip.accounts import Accounts
 from ntrip.correction.correction import Correction, load_correction
+from ntrip.correction.shift import year_of
+from ntrip.correction.source_epoch import with_surveyed_m
 from ntrip.recordings.playback import carries_date, files_of
 from ntrip.settings.caster import TlsSettings
 from ntrip.settings.file import Settings, blame, load_settings
@@ -63,6 +66,7 @@ def make_config(settings: Settings) -> LoadedConfig:
     for name in settings.models:
         with blame(f"models.{name}"):
             catalog.model(name)
+    settings = with_surveyed_m(settings, catalog, year_of(time.time()))
     contexts, drivers = {}, {}
     for name, source in settings.sources.items():
         with blame(f"sources.{name}.frame"):

@@ -93,8 +93,9 @@ class OfflineRover(Receiver):
     def _process(self, feed: Feed, frames: list[bytes]) -> None:
         messages = self._tracker.mark(frames)
         self._guard.check(messages, self._clock)
-        if self._guard.problem and feed.correction.settings.transforms:
-            feed.dismiss(self, f"No service: {self._guard.problem}")
+        settings = feed.correction.settings
+        if settings.transforms and (problem := self._guard.problem or self._guard.refusal(settings)):
+            feed.dismiss(self, f"No service: {problem}")
         elif messages:
             self._catch_up(feed)
             feed.process(messages)

@@ -21,7 +21,7 @@ from ntrip.sources.stream import Stream, Tap
 log = logging.getLogger(__name__)
 
 _MEANING = ("type", "frame", "epoch", "format", "date")
-_GUARD = ("surveyed_m", "max_stray_mm", "max_jump_mm")
+_GUARD = ("surveyed_m", "surveyed", "surveyed_system", "max_stray_mm", "max_jump_mm")
 _AFTER_A_FAULT_S = 5.0
 
 

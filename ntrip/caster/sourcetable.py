@@ -6,9 +6,8 @@ from html import escape
 from ntrip.caster.mountpoints.mountpoint import Mountpoint
 from ntrip.caster.mountpoints.network import NetworkMountpoint
 from ntrip.caster.mountpoints.virtual import VirtualMountpoint
-from ntrip.correction.filters import MessageFilter
+from ntrip.correction.filters import MessageFilter, is_always_dropped
 from ntrip.protocol.sourcetable import Row, StreamEntry, caster_row, network_row
-from ntrip.rtcm.bursts import FRAME_DESCRIPTIONS
 from ntrip.settings.caster import CasterSettings
 from ntrip.sources.stream import Stream
 
@@ -83,7 +82,7 @@ def _periods_s(mountpoint: Mountpoint, stream: Stream) -> dict[int, float | None
     chosen = MessageFilter(settings)
     periods_s: dict[int, float | None] = {}
     for number, period_s in stream.traffic.periods_s.items():
-        if chosen.allows(number) and not (settings.transforms and number in FRAME_DESCRIPTIONS):
+        if chosen.allows(number) and not is_always_dropped(number, mountpoint.corrections[stream.name]):
             sent, own_s = chosen.sent_as(number), max(period_s or 0, chosen.period_s(number) or 0)
             periods_s[sent] = min(filter(None, (own_s, periods_s.get(sent))), default=None)
     if settings.add_1008:

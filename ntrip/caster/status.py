@@ -146,14 +146,19 @@ def _rover_status(rover: Rover, position: Position | None) -> Status:
         },
         "models": rover.feed.correction.models,
         "waiting": why_waiting(rover),
+        "doubt": doubts_in_words(rover),
     }
+
+
+def doubts_in_words(rover: Rover) -> str | None:
+    return ". ".join(doubt.text for doubt in rover.doubts) if rover.doubts else None
 
 
 def why_waiting(rover: Rover) -> str | None:
     """In plain words, why a rover gets no data or not all."""
     stream = rover.stream
     if stream.settings.type == "vrs" and not rover.gga:
-        return "waiting for GGA"
+        return rover.because_of_gga("waiting for GGA")
     if isinstance(stream, Network):
         return rover.feed.waits_for(rover)
     if not stream.peer:

@@ -8,10 +8,10 @@ import typer
 
 def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")]) -> None:
     """Load a configuration with its models, accounts and certificates, and say what it would serve."""
+    from ntrip.caster.cautions import all_cautions
     from ntrip.caster.config import load_config
     from ntrip.correction.correction import epoch_in_words
     from ntrip.monitor.monitors import load_monitors
-    from ntrip.settings.cautions import cautions
     from ntrip.settings.file import blame
 
     loaded = load_config(config)
@@ -50,6 +50,6 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
         print(f"monitor {name}: source {monitor.settings.source} on {monitor.settings.mountpoint}")
         for warning in monitor.expected.warnings:
             print(f"warning: monitors.{name}: {warning}")
-    for warning in (*cautions(settings), *loaded.accounts.cautions(settings.mountpoints)):
+    for warning in (*all_cautions(loaded), *loaded.accounts.cautions(settings.mountpoints)):
         print(f"warning: {warning}")
     print(f"{config} is valid")

@@ -83,9 +83,12 @@ def replay(
 
 
 def source_lookup(config: Path, settings: "Settings", mountpoint: str, catalog: "Catalog") -> "Lookup":
+    import time
     from functools import cache
 
     from ntrip.correction.correction import Correction, load_correction
+    from ntrip.correction.shift import year_of
+    from ntrip.correction.source_epoch import with_surveyed_m
     from ntrip.settings.file import blame
     from ntrip.settings.sources import SourceSettings
     from transform.errors import TransformError
@@ -104,7 +107,8 @@ def source_lookup(config: Path, settings: "Settings", mountpoint: str, catalog: 
                 f'mountpoint {mountpoint} has no source "{name}"; use {", ".join(own.source)}'
             )
         with blame(config):
-            return settings.sources[name], load_correction(settings, mountpoint, name, catalog)
+            source = with_surveyed_m(settings, catalog, year_of(time.time())).sources[name]
+            return source, load_correction(settings, mountpoint, name, catalog)
 
     return lookup
 

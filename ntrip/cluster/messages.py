@@ -164,6 +164,7 @@ class _Rover(Checked):
     height_grid: _HeightGrid | None
     models: str
     waiting: str | None
+    doubt: str | None = None
 
 
 class RoverPage(Envelope):

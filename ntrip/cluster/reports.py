@@ -24,6 +24,7 @@ _PUBLIC = (
     "bytes_sent",
     "fix",
     "waiting",
+    "doubt",
     "position",
 )
 

@@ -7,10 +7,10 @@ from functools import cached_property, lru_cache
 from typing import TypeVar
 
 from ntrip.correction.heights.messages import HeightMessages, plate_of
-from ntrip.correction.heights.projections import Projection, find_projection
+from ntrip.correction.heights.projections import CH1903_PLUS, Projection, find_projection
 from ntrip.correction.msm4 import FilterCounts
 from ntrip.correction.shift import Reference, StationShift
-from ntrip.rtcm.notices import DATA_FRAME, SERVICE_FRAME, short_name
+from ntrip.rtcm.notices import DATA_FRAME, SERVICE_FRAME, short_name, with_station_heights
 from ntrip.settings.file import Settings, blame
 from ntrip.settings.mountpoints import DEFAULT_MODEL, MountpointSettings
 from ntrip.settings.sources import SourceSettings
@@ -41,13 +41,39 @@ class Correction:
     def geodesy(self) -> Hashable:
         """Equal for corrections that come to the same results, and can so share a batch."""
         settings = self.settings
-        essence = self.shift, settings.projection, settings.residual_grid_in, settings.tolerance_mm
+        essence = (
+            self.shift,
+            settings.datum,
+            settings.projection,
+            settings.residual_grid_in,
+            settings.tolerance_mm,
+        )
         return frozenset([essence])  # which remembers its hash
 
     @property
     def needs_gga(self) -> bool:
         """Whether what a rover gets depends on where it is."""
         return bool(self.settings.transforms and self.shift and self.shift.models)
+
+    @cached_property
+    def depends_on_place(self) -> bool:
+        """Whether a wrong GGA gives a wrong result: a change of frame alone is nearly the same everywhere."""
+        shift = self.shift if self.settings.transforms else None
+        return bool(shift and (shift.heights or shift.target.epoch or shift.target.height_epoch))
+
+    @cached_property
+    def needs_height(self) -> bool:
+        return bool(self.shift and self.shift.heights and self.shift.heights.depends_on_height)
+
+    @cached_property
+    def suits_ppp(self) -> bool:
+        """Whether a rover that uses no station, and so gets the source's frame today, gets what we say."""
+        shift = self.shift if self.settings.transforms else None
+        if shift is None:
+            return True
+        frame, epoch, height_epoch = shift.target
+        is_same_frame = frame == (shift.station_frame or shift.source.frame)
+        return is_same_frame and not (epoch or height_epoch or shift.receiver_heights)
 
     @property
     def models(self) -> str:
@@ -59,7 +85,8 @@ class Correction:
         """1300 and 1302."""
         assert self.shift
         frame, epoch, _ = self.shift.target
-        return _frame_notices(short_name(frame.name), frame.plate_fixed, epoch or now)
+        in_station = self.shift.heights.name if self.shift.heights and self.shift.receiver_heights else None
+        return _frame_notices(short_name(frame.name), frame.plate_fixed, epoch or now, in_station)
 
     def summary(self) -> str:
         """Short enough for a sourcetable."""
@@ -74,6 +101,10 @@ class Correction:
             parts.append(f"heights at {epoch_in_words(height_epoch)}")
         if self.settings.projection:
             parts.append(f"projection {self.settings.projection}")
+        elif self.settings.datum:
+            parts.append(f"datum {self.settings.datum}")
+        if makes := self._makes():
+            parts.append(makes)
         for own in dict.fromkeys((self.shift.station_frame or self.shift.source.frame, frame)):
             if self.shift.source.frame.epsg != frame.epsg and (accuracy_m := own.link_accuracy_m):
                 parts.append(f"link to {own.name} good to {accuracy_m:.3g} m")
@@ -81,11 +112,27 @@ class Correction:
             parts.append(f"provisional: {' and '.join(provisional)}")
         return ", ".join(parts)
 
+    def _makes(self) -> str | None:
+        """The receivers that get LV95 here. Trimble and Topcon take their job's datum from 1021."""
+        assert self.shift
+        if self.shift.target.frame.name != "CHTRS95" or self.shift.target.epoch != LV95_EPOCH:
+            return None
+        if own := self.shift.receiver_heights:
+            return (
+                f"for any receiver that subtracts {'CHGeo2004' if own.name == 'LHN95' else own.name} itself"
+            )
+        if self.settings.projection:
+            return "for Leica and Septentrio"
+        if self.settings.datum:
+            return "for Trimble, Spectra and Topcon"
+        return "no datum, so not for LV95 on Trimble, Spectra or Topcon" if self.messages else None
+
 
 @lru_cache
-def _frame_notices(name: str, plate_fixed: bool, epoch: float) -> bytes:
+def _frame_notices(name: str, plate_fixed: bool, epoch: float, in_station: str | None) -> bytes:
     plate = {"plate_fixed": plate_fixed, "plate": plate_of(name), "links": 0}
-    return SERVICE_FRAME.encode({"name": name, "epoch": epoch}) + DATA_FRAME.encode({"name": name, **plate})
+    data = {"name": with_station_heights(name, in_station) if in_station else name, **plate}
+    return SERVICE_FRAME.encode({"name": name, "epoch": epoch}) + DATA_FRAME.encode(data)
 
 
 def _definition(model: KinematicModel | HeightSystem) -> str:
@@ -121,17 +168,15 @@ def load_correction(settings: Settings, name: str, source_name: str, catalog: Ca
     with blame(key("heights")):
         heights = catalog.heights(mountpoint.heights, mountpoint.grids, frame) if mountpoint.heights else None
         check_link(frame, heights.frame if heights else frame)
-    # ETRF2000 is CHTRS95 at 1993.0; any other frame would leave LV95 off by centimetres or more.
-    if (
-        heights
-        and heights.frame.name == "CHTRS95"
-        and not mountpoint.frame
-        and frame.name not in _SWISS_AT_1993
-    ):
-        problem = f"by default the source's {frame.name}, which a receiver set to LV95 does not expect"
-        raise SettingsError(f'{key("frame")}: {problem}; add frame = "CHTRS95", or the one that you mean')
     with blame(key("projection")):
-        projection = find_projection(mountpoint.projection) if mountpoint.projection else None
+        projection = _projection(mountpoint)
+    is_swiss = (heights and heights.frame.name == "CHTRS95") or (projection and projection.is_swiss)
+    if is_swiss and not mountpoint.frame:
+        # ETRF2000 is a centimetre from CHTRS95. Of any other frame, the operator may have meant to keep it.
+        if frame.name not in _SWISS_AT_1993:
+            problem = f"by default the source's {frame.name}, which a receiver set to LV95 does not expect"
+            raise SettingsError(f'{key("frame")}: {problem}; add frame = "CHTRS95", or the one that you mean')
+        frame = catalog.frame("CHTRS95")
     with blame(key("epoch")):
         implied = LV95_EPOCH if projection and projection.is_swiss else heights and heights.position_epoch
         epoch = mountpoint.epoch or implied or _agreed(siblings, lambda one: one.epoch)
@@ -153,12 +198,23 @@ def load_correction(settings: Settings, name: str, source_name: str, catalog: Ca
     if mountpoint.transforms and shift.models:
         with blame(key("model")):
             check_link(shift.source.frame, model.frame)
-    _check_projection(projection, target, key("projection"))
+    _check_projection(projection, target, key("projection" if mountpoint.projection else "datum"))
     in_messages = projection or (heights and not receiver_heights)
     messages = HeightMessages(shift, mountpoint, projection) if in_messages else None
     return Correction(
         mountpoint, shift, messages, catalog.frame("CHTRS95"), heights or _lhn95(catalog), counts
     )
+
+
+def _projection(mountpoint: MountpointSettings) -> Projection | None:
+    if not mountpoint.projection:
+        return CH1903_PLUS if mountpoint.datum else None
+    projection = find_projection(mountpoint.projection)
+    if mountpoint.datum and not projection.is_swiss:
+        raise TransformError(
+            f"{projection.name} is not on the datum {mountpoint.datum}; remove one of the two"
+        )
+    return projection
 
 
 def _agreed(sources: list[SourceSettings], value_of: Callable[[SourceSettings], T]) -> T:

@@ -2,8 +2,9 @@
 
 import math
 
+from ntrip.correction.correction import Correction
 from ntrip.correction.msm4 import FilterCounts, Msm4Converter
-from ntrip.rtcm.bursts import FRAME_DESCRIPTIONS
+from ntrip.rtcm.bursts import FRAME_DESCRIPTIONS, STATE_SPACE
 from ntrip.rtcm.epochs import Message, as_last_of_epoch, station_id_of
 from ntrip.rtcm.msm import MSM4_OF
 from ntrip.rtcm.notices import null_antenna_frame
@@ -16,11 +17,17 @@ _JITTER_MS = 20  # some receivers stamp their epochs a few milliseconds off the 
 _OWN_1008_WAIT_S = 60
 
 
-def contradicts_our_frame(message: Message) -> bool:
+def contradicts_our_frame(message: Message, correction: Correction) -> bool:
     if message.number == _UBLOX:
         # Sub-type 0 is the position of a moving base, in a layout that is not published.
         return not int.from_bytes(message.frame[4:6]) & 0xFFF
-    return message.number in FRAME_DESCRIPTIONS
+    return is_always_dropped(message.number, correction)
+
+
+def is_always_dropped(number: int, correction: Correction) -> bool:
+    if number in STATE_SPACE:
+        return not correction.suits_ppp
+    return correction.settings.transforms and number in FRAME_DESCRIPTIONS
 
 
 class MessageFilter:

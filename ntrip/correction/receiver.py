@@ -24,6 +24,14 @@ class Receiver(ABC):
         self.state: RoverState | None = None
         """What is this rover's own; None on a mountpoint that does not transform."""
 
+    @property
+    def gga_problem(self) -> str | None:
+        """Why its last GGA could not be used, or not all of it."""
+        return None
+
+    def because_of_gga(self, text: str) -> str:
+        return f"{text} (one came, but {self.gga_problem})" if self.gga_problem else text
+
     @abstractmethod
     def send(self, frames: list[bytes]) -> None:
         """Take whole frames, some perhaps empty. The list is reused, so don't keep it."""

@@ -60,8 +60,8 @@ class Rovers:
             group.pop(receiver, None)
 
     def usable_gga(self, receiver: Receiver) -> Gga | None:
-        gga, heights = receiver.gga, self._shift.heights
-        return None if gga and heights and heights.depends_on_height and not gga.has_height else gga
+        gga = receiver.gga
+        return None if gga and self._correction.needs_height and not gga.has_height else gga
 
     def place_later(self, receiver: Receiver, state: RoverState, is_routine: bool = False) -> None:
         if not state.shift_m and state.missed is None:
@@ -107,7 +107,8 @@ class Rovers:
             return
         for receiver, state in self.ready.items():
             if not (state.region or receiver in self.newcomers or self.usable_gga(receiver)):
-                self._caution(receiver, state, f"No {heights.name} heights until you send GGA with a height")
+                text = f"No {heights.name} heights until you send GGA with a height"
+                self._caution(receiver, state, receiver.because_of_gga(text))
 
     def take_station(self, carried: CarriedStation) -> None:
         """Send every rover its version of a new station message."""

@@ -76,7 +76,7 @@ class TransformingFeed(Feed):
 
     def waits_for(self, receiver: Receiver) -> str | None:
         if self.correction.settings.heights and not self._rovers.usable_gga(receiver):
-            return "waiting for GGA with a height" if receiver.gga else "waiting for GGA"
+            return receiver.because_of_gga("waiting for GGA" + " with a height" * bool(receiver.gga))
         return None if self._rovers.has_station else "waiting for the source's station message"
 
     def serving(self, receiver: Receiver) -> Serving | None:
@@ -129,7 +129,11 @@ class TransformingFeed(Feed):
         """Without any station message there is no coordinate that could be wrong, so all is given out."""
         self._deliver(self._holdback.apply(self.filter.finish(), self._repeated_s), self._repeated_s)
         held = [message for message in self._holdback.release() if message.number not in STATION_MESSAGES]
-        self.then(partial(self.relay, [one.frame for one in held if not contradicts_our_frame(one)]))
+        self.then(
+            partial(
+                self.relay, [one.frame for one in held if not contradicts_our_frame(one, self.correction)]
+            )
+        )
 
     def follow_clock(self, observed_s: float) -> None:
         """The next hour is routine. After a step of the clock, nothing goes out until all is worked out."""
@@ -153,7 +157,7 @@ class TransformingFeed(Feed):
                     self._held = deque([messages[index:]])
                     self._carry_later()
                     return
-            elif number not in FRAME_DESCRIPTIONS or not contradicts_our_frame(message):
+            elif number not in FRAME_DESCRIPTIONS or not contradicts_our_frame(message, self.correction):
                 frames.append(frame)
             rovers.epoch_open = epoch_open
         if not rovers.epoch_open:

@@ -44,7 +44,9 @@ def mountpoints(has_grids: bool) -> Table:
         own["NAVIGATION"] = fixed | {"heights": "NAVIGATION"}
     if all(map(store.has, store.REFRAME_GRIDS)):
         own["LV95_CHVRF2030"] = fixed | {"heights": "CHVRF2030"}
-    return {name: table | {"source": SOURCE, "public": True} for name, table in own.items()}
+    # Its rovers stand all over the country, and compute no fix that a long baseline could spoil.
+    shared = {"source": SOURCE, "public": True, "max_baseline_km": 30_000}
+    return {name: table | shared for name, table in own.items()}
 
 
 def listen_address(asked: int | None, usual: int) -> str:

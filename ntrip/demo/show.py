@@ -13,7 +13,7 @@ from typing import Any
 from ntrip.accounts import Account, Accounts, hash_password
 from ntrip.caster.config import make_config
 from ntrip.demo import setup
-from ntrip.demo.base import push_simulated_base
+from ntrip.demo.base import ZIMMERWALD_M, push_simulated_base
 from ntrip.demo.rover import PLACES, SimulatedRover
 from ntrip.demo.table import table
 from ntrip.protocol.client import Refused, StreamUrl
@@ -32,7 +32,14 @@ async def show(
     """`recording` holds a replay source's keys; without it, the base is simulated."""
     has_grids = setup.has_official_grids()
     base_password, operator_password = secrets.token_urlsafe(), secrets.token_hex(6)
-    simulated = {"type": "push", "password": base_password, "frame": "CHTRS95", "epoch": "observation"}
+    simulated: setup.Table = {
+        "type": "push",
+        "password": base_password,
+        "frame": "CHTRS95",
+        "epoch": "observation",
+    }
+    # Zimmerwald is at rest in CHTRS95, so it is the one base whose coordinate holds at every epoch.
+    simulated["surveyed_m"] = list(ZIMMERWALD_M)
     place = {"place": "recording" if recording else "simulated base"}
     tables = {
         "caster": {"listen": setup.listen_address(port, 2101), "name": "epochcaster demo", "country": "CHE"},

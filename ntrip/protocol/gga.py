@@ -12,6 +12,10 @@ METRES_PER_DEGREE = 111_200
 
 FIX_NAMES = {1: "autonomous", 2: "differential", 4: "RTK fixed", 5: "RTK float", 7: "manual", 8: "simulated"}
 CORRECTED_FIXES = frozenset({2, 4, 5})
+TYPED_FIXES = frozenset({7, 8})
+NO_FIX = "it has no fix"
+
+_MOST_SEPARATION_M = 110  # the geoid lies between -107 and 86 m
 
 # A sentence ends with its checksum or, if it has none, with its line.
 _SENTENCE = re.compile(rb"\$([A-Z]{2}GGA,[ -#%-)+-~]{0,240})(?:\*([0-9A-Fa-f]{2})|[\r\n])")
@@ -69,8 +73,9 @@ class Gga(NamedTuple):
 
 
 def make_gga(lat_deg: float, lon_deg: float, height_m: float, fix: int = 1) -> Gga:
-    body = b"GPGGA,120000.00,,,,,%d,12,1.0,,M,0.0,M,," % fix
-    return Gga(0.0, 0.0, 0.0, 0.0, fix, body).at(lat_deg, lon_deg, height_m)
+    """`height_m` is ellipsoidal. A separation of zero would be read as none, so it is 1 mm."""
+    body = b"GPGGA,120000.00,,,,,%d,12,1.0,,M,0.001,M,," % fix
+    return Gga(0.0, 0.0, 0.0, 0.001, fix, body).at(lat_deg, lon_deg, height_m)
 
 
 def distance_m(gga: Gga, lat_deg: float, lon_deg: float) -> float:
@@ -82,11 +87,13 @@ def distance_m(gga: Gga, lat_deg: float, lon_deg: float) -> float:
 class GgaReader:
     """Picks the positions out of whatever a rover uploads."""
 
-    __slots__ = ("_rest", "sentences")
+    __slots__ = ("_rest", "problem", "sentences")
 
     def __init__(self) -> None:
         self.sentences = 0
         """GGA sentences seen, usable or not."""
+        self.problem: str | None = None
+        """Why the last sentence, or its height, could not be used. It quotes nothing of the sentence."""
         self._rest = b""
 
     def feed(self, block: bytes) -> Gga | None:
@@ -96,29 +103,58 @@ class GgaReader:
         self.sentences += len(found)
         start = -1 if data[-1:] == b"\n" else data.rfind(b"$", -MAX_SENTENCE_BYTES)
         self._rest = b"" if start < 0 or _SENTENCE.match(data, start) else data[start:]
-        while found:
-            if gga := _parse(*found.pop()):
-                return gga
-        return None
+        if not found:
+            return None
+        gga, self.problem = _parse(*found.pop())
+        while found and not gga:
+            gga, _ = _parse(*found.pop())
+        return gga
 
 
-def _parse(body: bytes, checksum: bytes) -> Gga | None:
+def _parse(body: bytes, checksum: bytes) -> tuple[Gga | None, str | None]:
+    """What is sound in a sentence, and in words what is not."""
     if not (_checksum(body) == int(checksum, 16) if checksum else body.count(b",") >= 14):
-        return None
+        return None, "its checksum is wrong" if checksum else "it is cut short"
     try:
         _, _, lat, north, lon, east, digit, _, _, altitude, unit, separation, _ = body.split(b",", 12)
         lat_deg, lon_deg, fix = _degrees(lat), _degrees(lon), int(digit)
-        altitude_m = float(altitude) if altitude else None
-        separation_m = float(separation) if separation else None
         lat_sign, lon_sign = _SIGNS[north + east]
     except (ValueError, KeyError):
-        return None
+        return None, _why_no_position(body)
     if not (0 < fix < 10 and lat_deg <= 90 and lon_deg <= 180 and (lat_deg or lon_deg)):
-        return None
-    if not (-1000 < (altitude_m or 0) < 50_000 and -200 <= (separation_m or 0) <= 200 and unit in _METRES):
-        return None
+        return None, _why_no_position(body)
+    try:
+        altitude_m = float(altitude) if altitude else None
+        separation_m = float(separation) if separation else None
+    except ValueError:
+        altitude_m, separation_m = math.nan, None
+    problem = None
+    if not -_MOST_SEPARATION_M <= (separation_m or 0) <= _MOST_SEPARATION_M:
+        problem = "its geoid separation is impossible, perhaps the height in the wrong field"
+    elif not (-1000 < (altitude_m or 0) < 50_000 and unit in _METRES):
+        problem = "its height is not a possible one in metres"
+    if problem:
+        altitude_m = separation_m = None
+    elif not separation_m:
+        separation_m = None  # programs that know no geoid write 0, beside a height above sea level
     # Gga() takes three times as long.
-    return tuple.__new__(Gga, (lat_sign * lat_deg, lon_sign * lon_deg, altitude_m, separation_m, fix, body))
+    fields = lat_sign * lat_deg, lon_sign * lon_deg, altitude_m, separation_m, fix, body
+    return tuple.__new__(Gga, fields), problem
+
+
+def _why_no_position(body: bytes) -> str:
+    if body.count(b",") < 12:
+        return "it is cut short"
+    _, _, lat, north, lon, east, digit, _ = body.split(b",", 7)
+    if digit in (b"", b"0") or not (lat + lon).strip(b"0."):
+        return NO_FIX
+    for name, text, most_deg in (("latitude", lat, 90), ("longitude", lon, 180)):
+        try:
+            if _degrees(text) > most_deg:
+                return f"its {name} is over {most_deg} degrees"
+        except ValueError:
+            return f"its {name} is not degrees and two digits of minutes, as in ddmm.mmm"
+    return "its fix type is unknown" if north + east in _SIGNS else "it lacks N or S, or E or W"
 
 
 def _degrees(text: bytes) -> float:

@@ -8,7 +8,9 @@ from ntrip.rtcm.epochs import Message, more_follow_flag
 from ntrip.rtcm.framing import crc24q
 from ntrip.rtcm.station import STATION_MESSAGES
 
-FRAME_DESCRIPTIONS = frozenset({*range(1021, 1028), 1300, 1301, 1302, 4072})
+STATE_SPACE = frozenset({*range(1057, 1069), *range(1240, 1271), 4073, 4076})
+"""Orbit and clock corrections (SSR). They put a PPP rover in their own frame, whatever the station says."""
+FRAME_DESCRIPTIONS = frozenset({*range(1021, 1028), 1300, 1301, 1302, 4072, *STATE_SPACE})
 """Messages that may say which frame a stream is in."""
 
 _MOST_FRAMES = 32

@@ -17,6 +17,7 @@ SERVICE_FRAME = Layout(1300, Text("name"), Number("epoch", 16, 0.01, 1900))
 # We send no links to databases, since their syntax is not published.
 DATA_FRAME = Layout(1302, Text("name"), Number("plate_fixed", 1), Number("plate", 5), Number("links", 3))
 
+IN_STATION = " in station"
 # 127 characters at most. A part keeps its closing space, so that the parts join up to the text.
 # It rather does not end in a number, which would lose its unit.
 _PART = re.compile(r".{1,127}\Z|(?:.{60,125}\D|.{0,126}) (?!\S{127})|.{127}", re.DOTALL)
@@ -36,6 +37,11 @@ def text_frames(text: str, unix_s: float, station_id: int = 0) -> list[bytes]:
 
 def null_antenna_frame(station_id: int) -> bytes:
     return ANTENNA.encode({"station_id": station_id, "antenna": "ADVNULLANTENNA", "setup": 0, "serial": ""})
+
+
+def with_station_heights(frame: str, heights: str) -> str:
+    """The name for the 1302 of a stream whose station coordinate has these heights in it."""
+    return short_name(f"{frame}+{heights}")[: 31 - len(IN_STATION)] + IN_STATION
 
 
 def short_name(name: str) -> str:

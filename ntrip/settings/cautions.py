@@ -1,9 +1,18 @@
 """Settings that are allowed, but are more often a mistake than meant."""
 
+import re
 from collections.abc import Iterator
 
 from ntrip.settings.file import Settings
-from ntrip.settings.sources import NetworkSettings, PushSettings, ReplaySettings, SerialSettings
+from ntrip.settings.sources import (
+    NetworkSettings,
+    PushSettings,
+    ReplaySettings,
+    SerialSettings,
+    UpstreamSettings,
+)
+
+_NAMES_LN02 = re.compile("LN02|NF02", re.IGNORECASE)
 
 
 def cautions(settings: Settings) -> Iterator[str]:
@@ -29,3 +38,12 @@ def cautions(settings: Settings) -> Iterator[str]:
             yield f"mountpoints.{name}.source: {problem}; name those that are with only_bases"
         if mountpoint.on_drift == "hold" and mountpoint.height_method == "station":
             yield f"mountpoints.{name}.on_drift: a held station height is decimetres off a few valleys away"
+        for source_name in mountpoint.source if mountpoint.heights else ():
+            source = settings.sources[source_name]
+            if isinstance(source, UpstreamSettings) and _NAMES_LN02.search(
+                str(source.url).rpartition("/")[2]
+            ):
+                problem = (
+                    f"an LN02 stream may have its heights in the station, and {name} would add them again"
+                )
+                yield f"sources.{source_name}.url: {problem}; take the network's LHN95 stream"

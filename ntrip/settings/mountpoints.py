@@ -24,7 +24,7 @@ DEFAULT_MODEL = "swiss"
 
 # A key that would be ignored suggests a mountpoint that does less than its operator thinks.
 _NEED_HEIGHTS = ("height_method", "grids")
-_NEED_TRANSFORMATION = ("model", "tolerance_mm", "on_drift")
+_NEED_TRANSFORMATION = ("model", "tolerance_mm", "on_drift", "gga_max_age_s", "on_doubt")
 
 
 def _file_beside(name: str, info: ValidationInfo) -> str:
@@ -63,11 +63,15 @@ class MountpointSettings(Section):
     model: NameOrFile | None = None
     tolerance_mm: PositiveFloat = 3
     on_drift: Literal["update", "hold", "disconnect"] = "update"
+    gga_max_age_s: PositiveFloat = 120
+    on_doubt: Literal["warn", "disconnect"] = "warn"
+    max_baseline_km: PositiveFloat = 100
 
     heights: NameOrFile | None = None
     height_method: Literal["messages", "station"] = "messages"
     grids: Literal["auto", "reframe", "proj"] = "auto"
     receiver_heights: NameOrFile = "LHN95"
+    datum: Literal["CH1903+"] | None = None
     projection: str | None = None
     repeat_s: PositiveFloat = 10
     companion_flags: Literal["low", "high"] = "low"
@@ -87,7 +91,7 @@ class MountpointSettings(Section):
 
     @cached_property
     def transforms(self) -> bool:
-        return any((self.frame, self.epoch, self.height_epoch, self.heights, self.projection))
+        return any((self.frame, self.epoch, self.height_epoch, self.heights, self.datum, self.projection))
 
     def _changed(self, keys: tuple[str, ...]) -> list[str]:
         defaults = {key: type(self).model_fields[key].default for key in keys} | {"model": DEFAULT_MODEL}
@@ -103,8 +107,9 @@ class MountpointSettings(Section):
                 raise BadKey(key, 'has no effect without "frame", "epoch" or "heights"; add one of them')
         if self._changed(("receiver_heights",)) and self.height_method != "station":
             raise BadKey("receiver_heights", 'has no effect without height_method = "station"; remove it')
-        if self.projection and self.height_method == "station":
-            raise BadKey("projection", 'goes with height_method = "messages"; remove one of the two')
+        for key in self._changed(("datum", "projection")):
+            if self.height_method == "station":
+                raise BadKey(key, 'goes with height_method = "messages"; remove one of the two')
         if len(set(self.source)) < len(self.source):
             raise BadKey("source", "names a source twice; remove one")
         return self

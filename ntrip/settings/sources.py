@@ -62,6 +62,8 @@ class CommonSourceSettings(Section):
     timeout_s: PositiveFloat = 15
     resume_s: NonNegativeFloat = 60
     surveyed_m: tuple[float, float, float] | None = None
+    surveyed: tuple[float, float, float] | None = None
+    surveyed_system: str = "LV95+LN02"
     max_stray_mm: PositiveFloat = 20
     max_jump_mm: PositiveFloat | None = None
     record: ConfigPath | None = None
@@ -74,6 +76,12 @@ class CommonSourceSettings(Section):
     def _surveyed_on_earth(self) -> Self:
         if self.surveyed_m and not 6.3e6 < sum(c * c for c in self.surveyed_m) ** 0.5 < 6.4e6:
             raise BadKey("surveyed_m", "is not on the earth's surface; give geocentric [X, Y, Z] in metres")
+        if self.surveyed and self.surveyed_m:
+            raise BadKey("surveyed", 'says the same as "surveyed_m"; remove one of the two')
+        if self.surveyed and not (self.frame and self.epoch):
+            raise BadKey("surveyed", 'is compared in the source\'s frame and epoch; add "frame" and "epoch"')
+        if "surveyed_system" in self.model_fields_set and not self.surveyed:
+            raise BadKey("surveyed_system", 'has no effect without "surveyed"; add that, or remove this key')
         return self
 
 
@@ -136,7 +144,7 @@ class VrsSettings(UpstreamSettings):
     def _fits_a_virtual_station(self) -> Self:
         if self.pass_login and self.login:
             raise BadKey("pass_login", 'the rover\'s login goes upstream, so remove "user" and "password"')
-        for key in ("surveyed_m", "max_jump_mm"):
+        for key in ("surveyed_m", "surveyed", "max_jump_mm"):
             if getattr(self, key):
                 raise BadKey(key, "a virtual station follows its rover; remove this key")
         if self.record:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -11,24 +12,43 @@ from ntrip.correction.receiver import Moment
 from ntrip.correction.shift import year_of
 from ntrip.rtcm.epochs import Message
 from ntrip.rtcm.fields import FieldError
-from ntrip.rtcm.notices import SERVICE_FRAME
+from ntrip.rtcm.notices import DATA_FRAME, IN_STATION, SERVICE_FRAME
 from ntrip.rtcm.station import REFERENCE_POINTS, Station, Vector
+from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.settings.sources import SourceSettings, VrsSettings
+from transform.errors import TransformError
 from transform.geodesy.coordinates import Ecef
 from transform.geodesy.ellipsoid import to_geodetic
-from transform.geodesy.frames import FRAMES
+from transform.geodesy.frames import Frame, find_frame
 
 log = logging.getLogger(__name__)
 
 _NEAR_THE_EARTH_M = (3_200_000, 63_000_000)
 _JUMP_MM = 10.0
-_SAME_EPOCH_YEARS = 0.5
+_SAME_EPOCH_YEARS = {True: 0.5, False: 0.1}
+"""By whether the frame rides with its plate; in a global one a tenth of a year is 2.5 mm in Europe."""
+_FAMILIES = ("ETRS89", "WGS 84")
+_OFFICIAL_HEIGHTS = re.compile("LN02|NF02")
 
 
 @lru_cache(maxsize=10_000)
 def _place_deg(position_m: Vector) -> tuple[float, float]:
     lat_deg, lon_deg, _ = to_geodetic(Ecef(*np.array(position_m)))
     return float(lat_deg), float(lon_deg)
+
+
+@lru_cache(maxsize=100)
+def _frame(name: str) -> Frame | None:
+    try:
+        return find_frame(name)
+    except TransformError:
+        return None
+
+
+def _are_other_frames(said: Frame | None, stated: Frame | None) -> bool:
+    if not (said and stated):
+        return False
+    return said.plate_fixed != stated.plate_fixed if said.name in _FAMILIES else said.epsg != stated.epsg
 
 
 class StationGuard:
@@ -38,13 +58,28 @@ class StationGuard:
         self.problem: str | None = None
         """Set for as long as the coordinate is not to be trusted."""
         self.doubt: str | None = None
-        """Set while the source announces another frame or epoch than its settings state."""
+        """Set while the source announces another frame or epoch than its settings state, or heights."""
+        self.confirms_epoch = False
+        self._contradiction: str | None = None
+        self._heights: str | None = None
+        self._has_heights = False
         self._trusted: Station | None = None
 
     @property
     def place_deg(self) -> tuple[float, float] | None:
         """The station's latitude and longitude."""
         return _place_deg(self.station.position_m) if self.station else None
+
+    def refusal(self, mountpoint: MountpointSettings) -> str | None:
+        """Why, by the source's own word, this transforming mountpoint must not serve it."""
+        if self._has_heights and mountpoint.heights:
+            return self._heights
+        return self.doubt if mountpoint.on_doubt == "disconnect" else None
+
+    def reconnect(self) -> None:
+        """What the source said of itself holds until it connects again, perhaps put right."""
+        self.doubt = self._contradiction = self._heights = None
+        self._has_heights = self.confirms_epoch = False
 
     def check(self, messages: list[Message], clock: Callable[[], Moment]) -> Message | None:
         """Gives the newest station message among these."""
@@ -55,6 +90,8 @@ class StationGuard:
                 problem = problem or self._problem_with(message.frame)
             elif message.number == SERVICE_FRAME.number:
                 self._compare(message.frame, clock().observed_s)
+            elif message.number == DATA_FRAME.number:
+                self._look_for_heights(message.frame)
         if newest and bool(problem) != bool(self.problem):
             if problem:
                 log.error("%s; transforming mountpoints do not serve it", problem)
@@ -70,23 +107,45 @@ class StationGuard:
             said = SERVICE_FRAME.decode(frame)
         except FieldError:
             return
-        name, stated, epoch = (
-            said["name"].strip("\0 ").upper(),
-            str(self._settings.frame).upper(),
-            self._settings.epoch,
-        )
+        name, settings = said["name"].strip("\0 ").upper(), self._settings
+        stated, epoch = _frame(settings.frame) if settings.frame else None, settings.epoch
         year = epoch if isinstance(epoch, float) else year_of(observed_s)
-        is_other_frame = name != stated and {name, stated} <= FRAMES.keys()
-        is_other_epoch = epoch and said["epoch"] > 1900 and abs(said["epoch"] - year) > _SAME_EPOCH_YEARS
-        doubt = None
-        if is_other_frame or is_other_epoch:
-            doubt = (
-                f"source {self._name} announces {name!r} at {said['epoch']:.2f} in 1300, but its settings "
-                f"say {self._settings.frame} at {epoch}; if it is right, transformed coordinates are wrong"
+        has_epoch, same_years = said["epoch"] > 1900, _SAME_EPOCH_YEARS[not stated or stated.plate_fixed]
+        is_other_epoch = epoch and has_epoch and abs(said["epoch"] - year) > same_years
+        self.confirms_epoch, self._contradiction = has_epoch and not is_other_epoch, None
+        if is_other_epoch or (stated and _are_other_frames(_frame(name), stated)):
+            when = f" at {said['epoch']:.2f}" if has_epoch else ""
+            self._contradiction = (
+                f"source {self._name} announces {name!r}{when} in 1300, but its settings "
+                f"say {settings.frame} at {epoch}; if it is right, transformed coordinates are wrong"
             )
+        self._update_doubt()
+
+    def _look_for_heights(self, frame: bytes) -> None:
+        try:
+            name = DATA_FRAME.decode(frame)["name"].strip("\0 ")
+        except FieldError:
+            return
+        self._has_heights, self._heights = name.endswith(IN_STATION), None
+        if self._has_heights:
+            self._heights = (
+                f"source {self._name} has heights in its station coordinate already ({name!r} in 1302), "
+                "and they would be applied twice; take a stream without them"
+            )
+        elif _OFFICIAL_HEIGHTS.search(name.upper()):
+            self._heights = (
+                f"source {self._name} names {name!r} in 1302, so it may have heights in its station"
+            )
+        self._update_doubt()
+
+    def _update_doubt(self) -> None:
+        # Without a frame it is only ever relayed, and rovers get what it says of itself.
+        doubt = (
+            "; and ".join(filter(None, (self._heights, self._contradiction))) if self._settings.frame else ""
+        )
         if doubt and not self.doubt:
             log.error("%s", doubt)
-        self.doubt = doubt
+        self.doubt = doubt or None
 
     def _problem_with(self, frame: bytes) -> str | None:
         station = self.station

@@ -15,6 +15,7 @@ from ntrip.recordings.records import Kind
 from ntrip.rtcm.bursts import KnownBursts, Pattern
 from ntrip.rtcm.epochs import EpochTracker, Message
 from ntrip.rtcm.framing import Framer
+from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.settings.sources import RelaySettings, SourceSettings, VrsSettings
 from ntrip.sources.arrival import waited_s
 from ntrip.sources.clock import Clock
@@ -155,10 +156,14 @@ class Stream:
             return f"source {self.name} does not send RTCM 3, and nothing else can be transformed"
         return self.guard.problem or (None if self.recorded_s or self.settings.date else self.clock.problem)
 
+    def refusal(self, mountpoint: MountpointSettings) -> str | None:
+        """Why this mountpoint must not serve it just now."""
+        return (self.unfit or self.guard.refusal(mountpoint)) if mountpoint.transforms else None
+
     def attach(self, feed: Feed) -> None:
         self.feeds.append(feed)
         self.forget_bursts()
-        if self.station_message and not (feed.correction.settings.transforms and self.unfit):
+        if self.station_message and not self.refusal(feed.correction.settings):
             feed.process([self.station_message._replace(after_epoch=True, epoch_open=False)])
         feed.expect(self._station.numbers.observers)
 
@@ -175,6 +180,7 @@ class Stream:
     ) -> None:
         """The transport is paused while a large read is worked off."""
         self.peer, self.trouble, self._descriptor, self._transport = peer, None, descriptor, transport
+        self.guard.reconnect()
         self._say(logging.INFO, f"connected: {peer}")
 
     def close(self, reason: str, expected: bool = False) -> None:
@@ -314,7 +320,8 @@ class Stream:
             self._source.guard.doubt = self.guard.doubt
         unfit, hour = self.unfit, time.time() // HOUR_S
         for feed in list(self.feeds):
-            if unfit and feed.correction.settings.transforms:
+            if (unfit or self.guard.doubt) and (refusal := self.refusal(feed.correction.settings)):
+                unfit = refusal
                 feed.restart()
             else:
                 feed.process(messages)
@@ -369,7 +376,7 @@ class Stream:
         if message := self.station_message:
             self.guard.check([message], self.now)
             for feed in list(self.feeds):
-                if not (feed.correction.settings.transforms and self.unfit):
+                if not self.refusal(feed.correction.settings):
                     feed.resume(message._replace(after_epoch=True, epoch_open=False))
                     feed.expect(self._station.numbers.observers)
 

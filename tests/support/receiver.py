@@ -32,6 +32,13 @@ def receiver_plane(frames, lat, lon, height, grid_in_target=False):
     return east, north, _height(frames, target[:2] if grid_in_target else (lat, lon), target[2])
 
 
+def receiver_in_catalogue_lv95(frames, lat, lon, height):
+    """East, north and height for a job with the datum from 1021 and the Swiss projection from a catalogue."""
+    target = _helmert(frames, lat, lon, height)
+    east, north = Transformer.from_crs(4150, 2056).transform(*target[:2])
+    return east, north, _height(frames, (lat, lon), target[2])
+
+
 def _ellipsoids(helmert):
     axes = ((helmert.DF166, helmert.DF167), (helmert.DF168, helmert.DF169))
     return [f"+a={6_370_000 + a} +b={6_350_000 + b}" for a, b in axes]

@@ -20,7 +20,7 @@ class Fitness(IntEnum):
 
 
 def fitness(settings: MountpointSettings, stream: Stream) -> Fitness:
-    if settings.transforms and stream.unfit:
+    if stream.refusal(settings):
         return Fitness.UNFIT
     since_s = time.monotonic() - settings.failover_s
     framed_s = stream.unframed_s or stream.heard_s or 0.0

@@ -16,7 +16,16 @@ from ntrip.sources.stream import Stream
 log = logging.getLogger(__name__)
 
 # After a change to one of these, a connected rover is not getting what the mountpoint's name stands for.
-_MEANING = ("frame", "epoch", "height_epoch", "heights", "height_method", "receiver_heights", "projection")
+_MEANING = (
+    "frame",
+    "epoch",
+    "height_epoch",
+    "heights",
+    "height_method",
+    "receiver_heights",
+    "datum",
+    "projection",
+)
 
 
 class Mountpoints:

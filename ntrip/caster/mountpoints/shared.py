@@ -35,8 +35,8 @@ class SharedMountpoint(Mountpoint):
     def admit(self, rover: Rover, accept: Callable[[], None]) -> None:
         """Raise a Refusal, or call `accept` and then serve the rover."""
         stream = choose(self.settings, rover.may_take(self.choices), self._fitness, None, rover.gga)
-        if self.settings.transforms and stream.unfit:
-            raise Refusal(503, stream.unfit)
+        if refusal := stream.refusal(self.settings):
+            raise Refusal(503, refusal)
         accept()
         if not self.rovers:
             self._want(True)
@@ -87,7 +87,7 @@ class SharedMountpoint(Mountpoint):
     def _reconsider(self, rover: Rover, among: list[Stream], fitness_of: Callable[[Stream], Fitness]) -> None:
         stream = choose(self.settings, rover.may_take(among), fitness_of, rover.stream, rover.gga)
         if fitness_of(stream) is Fitness.UNFIT:
-            rover.expel(f"No service: {stream.unfit}")
+            rover.expel(f"No service: {stream.refusal(self.settings)}")
         elif stream is not rover.stream:
             log.info("%s moves from source %s to %s", rover, rover.stream.name, stream.name)
             self._plug(rover, stream, self._feeds[stream])

@@ -8,14 +8,16 @@ from typing import Protocol
 
 from ntrip.accounts import Account
 from ntrip.caster.listening.connection import Connection
+from ntrip.correction.doubts import Doubt, GgaHistory
 from ntrip.correction.feed import Feed
 from ntrip.correction.geodesy_queue import GeodesyQueue, Stage
 from ntrip.correction.receiver import Receiver
 from ntrip.protocol.chunks import LAST_CHUNK, chunk
-from ntrip.protocol.gga import Gga, GgaReader
+from ntrip.protocol.gga import NO_FIX, Gga, GgaReader
 from ntrip.protocol.request import Request
 from ntrip.recordings.recorder import Recorder
 from ntrip.recordings.records import Kind
+from ntrip.rtcm.station import Station
 from ntrip.settings.file import Settings
 from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.sources.clock import Clock
@@ -45,6 +47,10 @@ class Sessions(Protocol):
 
     def served(self, rover: "Rover") -> None: ...
 
+    def review_soon(self, rover: "Rover") -> None: ...
+
+    def warn(self, rover: "Rover", problem: str) -> None: ...
+
     def end(self, rover: "Rover", reason: str) -> None: ...
 
 
@@ -53,6 +59,7 @@ class Rover(Receiver):
     __slots__ = (
         *("_write", "bytes_sent", "chunked", "recorder", "is_open", "swept", "connection", "mountpoint"),
         *("feed", "stream", "id", "account", "user", "agent", "version", "began_s", "journalled", "logged"),
+        *("history", "doubts", "reviewed_station"),
         *("_sessions", "_reader", "_unread", "_uploaded_bytes", "_upload_window_ends_s", "_held"),
         "_offset_s",
     )
@@ -91,6 +98,9 @@ class Rover(Receiver):
         self.journalled: tuple[Gga, float] | None = None
         self.logged: tuple[Gga, float] | None = None
         """Like `journalled`, the last position that was reported, and when."""
+        self.history = GgaHistory(time.monotonic())
+        self.doubts: tuple[Doubt, ...] = ()
+        self.reviewed_station: Station | None = None
         self.swept = (0, 0)
         """Bytes sent and bytes not yet delivered, when the sweep last came by."""
         self._sessions = sessions
@@ -109,6 +119,10 @@ class Rover(Receiver):
 
     def may_take(self, streams: list[Stream]) -> list[Stream]:
         return streams
+
+    @property
+    def gga_problem(self) -> str | None:
+        return self._reader.problem
 
     def send(self, frames: list[bytes]) -> None:
         # A chunk a frame: some clients hand each chunk to a radio link that takes 720 bytes at most.
@@ -153,6 +167,8 @@ class Rover(Receiver):
             self.expel(f"You sent more than {limits.upload_bytes_per_s} bytes a second")
         elif gga:
             self.locate(gga)
+        if self._reader.problem not in (None, NO_FIX) and not self.doubts:
+            self._sessions.review_soon(self)
 
     def read_early_gga(self, header: str = "") -> None:
         """A GGA that came with the request, or since, counts from the first frame on."""
@@ -163,6 +179,8 @@ class Rover(Receiver):
     def locate(self, gga: Gga) -> None:
         if self.recorder:
             self.recorder(Kind.GGA, gga.sentence)
+        if self.history.note(gga, time.monotonic()):
+            self._sessions.review_soon(self)
         self.mountpoint.locate(self, gga)
         self._sessions.located(self, gga)
 
@@ -192,12 +210,12 @@ class Rover(Receiver):
                 "%s left after %d bytes%s: %s",
                 self,
                 self.bytes_sent,
-                "" if self.gga else " and no GGA",
+                "" if self.gga else self.because_of_gga(" and no GGA"),
                 reason,
             )
 
     def warn(self, problem: str) -> None:
-        log.warning("%s: %s", self, problem)
+        self._sessions.warn(self, problem)
 
     def served(self) -> None:
         self._sessions.served(self)

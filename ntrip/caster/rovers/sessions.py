@@ -3,9 +3,11 @@
 import logging
 import time
 from collections import Counter
+from functools import partial
 
 from ntrip.caster.listening.connection import CLOSED
 from ntrip.caster.listening.refusals import Refusals
+from ntrip.caster.rovers.doubts import review
 from ntrip.caster.rovers.pause import Pauses
 from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.correction import Correction
@@ -39,6 +41,7 @@ class Sessions:
         self._bytes_of_ended = 0
         self.queue = GeodesyQueue()
         self.clock = Clock()
+        self._review = partial(review, journal)
 
     @property
     def bytes_sent(self) -> int:
@@ -48,6 +51,8 @@ class Sessions:
         rover.is_open = True
         self.rovers[rover.id] = rover
         self.begun += 1
+        if rover.gga_problem or rover.mountpoint.settings.transforms:
+            self.review_soon(rover)
         self.pauses.add(rover.end_pause)
         if rover.account:
             self.by_user[rover.account.name] += 1
@@ -77,7 +82,18 @@ class Sessions:
         if self.journal:
             self.journal.end(rover.id, rover.now_s, rover.bytes_sent, reason)
 
+    def review_soon(self, rover: Rover) -> None:
+        """Before it is placed, so that one which is dropped for a doubt gets no coordinate."""
+        self.queue.put(Stage.STATIONS, self._review, rover)
+
+    def warn(self, rover: Rover, problem: str) -> None:
+        log.warning("%s: %s", rover, problem)
+        if self.journal:
+            self.journal.event(time.time(), "doubt", rover.mountpoint.name, problem, rover.id)
+
     def served(self, rover: Rover) -> None:
+        if rover.stream.guard.station is not rover.reviewed_station:
+            self.review_soon(rover)
         correction = rover.feed.correction
         if not (self.journal and correction.shift and (serving := rover.feed.serving(rover))):
             return

@@ -35,7 +35,7 @@ class HeightMessages:
         self._shift_m = projection.shift_m if projection else (0.0, 0.0, 0.0)
         self._lattice_in_target = settings.residual_grid_in == "target" and any(self._shift_m)
         heights = shift.heights
-        target = "+".join(part.name for part in (projection, heights) if part)
+        target = "+".join(part.name for part in (projection, heights) if part).replace("++", "+ ")
         if heights and heights.provisional:
             target += " provisional"
         # Receivers take a new identifier for a new transformation, so it follows from the names.
@@ -43,11 +43,11 @@ class HeightMessages:
         self.numbers = [
             1021,
             *([1023] if heights else []),
-            *([projection.layout.number] if projection else []),
+            *([projection.layout.number] if projection and projection.layout else []),
         ]
         self._before = rtcm.HELMERT.encode(system | self._helmert(target, settings))
         self._after = b""
-        if projection:
+        if projection and projection.layout:
             flag = {"rectified": settings.rectification_flag}
             self._after = projection.layout.encode(system | projection.fields | flag)
         residuals: dict[str, Any] = dict.fromkeys((field.name for field in rtcm.RESIDUALS.fields), 0)

@@ -29,7 +29,8 @@ _FIELDS = {
 @dataclass(frozen=True)
 class Projection:
     name: str
-    layout: Layout
+    layout: Layout | None
+    """None for a datum alone, which the receiver pairs with a projection from its own catalogue."""
     fields: dict[str, Any]
     ellipsoid: Ellipsoid = GRS80
     shift_m: Vector = (0.0, 0.0, 0.0)
@@ -37,6 +38,11 @@ class Projection:
     @property
     def is_swiss(self) -> bool:
         return self.ellipsoid is BESSEL
+
+
+CH1903_PLUS = Projection(
+    "CH1903+", None, {}, BESSEL, (CH1903_SHIFT_M[0], CH1903_SHIFT_M[1], CH1903_SHIFT_M[2])
+)
 
 
 def find_projection(name: str) -> Projection:
@@ -51,8 +57,7 @@ def find_projection(name: str) -> Projection:
     fields: dict[str, Any] = {_FIELDS[p.code]: p.value for p in conversion.params if p.code in _FIELDS}
     if crs.to_epsg() == 2056:
         fields |= {"kind": rtcm.OBLIQUE_MERCATOR, "skew_minus_azimuth_deg": 0}
-        x, y, z = CH1903_SHIFT_M
-        return Projection("LV95", rtcm.OBLIQUE_PROJECTION, fields, BESSEL, (x, y, z))
+        return Projection("LV95", rtcm.OBLIQUE_PROJECTION, fields, BESSEL, CH1903_PLUS.shift_m)
     units = {p.unit_name for p in conversion.params} | {axis.unit_name for axis in crs.axis_info}
     if (
         conversion.method_code != _TRANSVERSE_MERCATOR_METHOD

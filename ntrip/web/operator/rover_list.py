@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from ntrip.caster.rovers.rover import Rover
-from ntrip.caster.status import Status, rover_statuses, why_waiting
+from ntrip.caster.status import Status, doubts_in_words, rover_statuses, why_waiting
 from transform.geodesy.coordinates import Bounds, Ecef
 from transform.geodesy.ellipsoid import ecef_to_enu
 
@@ -95,14 +95,14 @@ def _own_entry(node: str, rover: Rover) -> Entry:
     gga, waiting = rover.gga, why_waiting(rover)
     place_deg, fix = ((gga.lat_deg, gga.lon_deg), gga.fix_name) if gga else (None, None)
     names = (rover.user, rover.connection.address, rover.agent, rover.mountpoint.name, rover.stream.name)
-    words = _words(node, rover.id, *names, fix, waiting)
+    words = _words(node, rover.id, _doubted(doubts_in_words(rover)), *names, fix, waiting)
     return Entry(rover.id, node, rover.began_s, place_deg, fix, bool(waiting), words, rover)
 
 
 def _reported_entry(node: str, status: Status) -> Entry:
     position = status["position"]
     place_deg = (position["lat_deg"], position["lon_deg"]) if position else None
-    words = _words(node, *(status[key] for key in _SEARCHED))
+    words = _words(node, _doubted(status.get("doubt")), *(status[key] for key in _SEARCHED))
     return Entry(
         status["id"],
         node,
@@ -113,6 +113,10 @@ def _reported_entry(node: str, status: Status) -> Entry:
         words,
         status,
     )
+
+
+def _doubted(doubt: str | None) -> str | None:
+    return doubt and f"doubt {doubt}"
 
 
 def _words(*texts: str | None) -> str:

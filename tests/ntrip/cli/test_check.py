@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from pydantic import BaseModel
 
+from ntrip.caster.cautions import all_cautions
 from ntrip.caster.config import load_config
 from ntrip.settings import caster, mountpoints, sources
-from ntrip.settings.cautions import cautions
 from tests.support import rtcm
 from tests.support.command import epochcaster
 from tests.support.live import SWISS, write_config
@@ -117,7 +117,7 @@ def test_the_examples(tmp_path, monkeypatch, grids, name):
     (tmp_path / "base.rtcm3").write_bytes(rtcm.epoch(1))
     loaded = load_config(Path(shutil.copy(ROOT / "config" / f"{name}.toml", tmp_path)))
     assert loaded.corrections
-    assert not list(cautions(loaded.settings))
+    assert not list(all_cautions(loaded))
 
 
 def test_the_reference_has_every_key():

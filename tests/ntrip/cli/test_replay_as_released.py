@@ -142,6 +142,12 @@ def with_texts_as_released(data):
     return b"".join(frames)
 
 
+def data_frame(name):
+    return rtcm.frame(
+        (1302, 12), (len(name), 5), *((ord(letter), 8) for letter in name), (1, 1), (7, 5), (0, 3)
+    )
+
+
 def replayed(folder, recording, mountpoint, rover):
     """The digest decides; the counts say where to look."""
     config, path, output = folder / "caster.toml", folder / "in", folder / "out"
@@ -165,6 +171,10 @@ def replayed(folder, recording, mountpoint, rover):
     if "switch" in recording and mountpoint != "plain":
         # The release let a new station's observations out before its coordinate, so the order differs.
         data = b"".join(sorted(Framer().feed(data)))
+    if "by station" in mountpoint and __name__ != "__main__":
+        # The one correction: its 1302 now says that the station has heights in it.
+        assert data_frame("CHTRS95") not in data
+        data = data.replace(data_frame("CHTRS95+LN02 in station"), data_frame("CHTRS95"))
     counts = sorted(Counter(rtcm.numbers(Framer().feed(data))).items())
     return {
         "status": result.exit_code,

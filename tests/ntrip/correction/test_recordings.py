@@ -14,6 +14,7 @@ from tests.support.live import running, write_config
 from tests.support.needs import program, shared
 from tests.support.rtcm import number, only
 
+SSR = {*range(1057, 1069), *range(1240, 1271), 4076}
 OURS = {*rtcm.STATIONS, *range(1021, 1028), 1300, 1301, 1302}
 RTK_ROVER = np.array([-3962108.673, 3381309.574, 3668678.638])
 
@@ -44,9 +45,9 @@ def test_every_recording_keeps_its_other_frames():
             mount.finish()
             if mount is plain:
                 assert b"".join(rover.writes) == b"".join(sent), path.name
-        got = rover.frames
+        got, kept = rover.frames, [one for one in others(sent) if number(one) not in SSR]
         assert b"".join(got) == b"".join(rover.writes)
-        assert [one for one in got if number(one) not in OURS] == others(sent), path.name
+        assert [one for one in got if number(one) not in OURS] == kept, path.name
         assert rtcm.numbers(only(got, *rtcm.STATIONS)) == rtcm.numbers(only(sent, *rtcm.STATIONS)), path.name
         assert not set(only(got, *OURS)) & set(sent), path.name
 

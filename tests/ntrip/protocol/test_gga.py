@@ -4,7 +4,7 @@ import pytest
 from pynmeagps import NMEAReader
 
 from ntrip.correction.positions import positions
-from ntrip.protocol.gga import GgaReader
+from ntrip.protocol.gga import GgaReader, make_gga
 from tests.support import rtcm
 from tests.support.feeds import YEAR, Bench
 from tests.support.needs import shared
@@ -63,20 +63,52 @@ def test_a_real_rtk_log_gives_its_last_position():
 
 
 @pytest.mark.parametrize(
-    "sentence",
+    ("sentence", "why"),
     [
-        b"$GPGGA,1,4630.0,N,00800.0,E,1,5,1,900,M,48,M,,*00\r\n",
-        b"$GPGGA,1,4630.0,N,00800.0,E,1,5,1,900,M,4\r\n",
-        rtcm.nmea("GPGGA,1,9130.0,N,00800.0,E,1,5,1,900,M,48,M,,"),
-        rtcm.nmea("GPGGA,1,4675.0,N,00800.0,E,1,5,1,900,M,48,M,,"),
-        rtcm.nmea("GPGGA,1,46.5,N,8.0,E,1,5,1,900,M,48,M,,"),
-        rtcm.nmea("GPGGA,1,4630.0,N,00800.0,E,1,5,1,nan,M,48,M,,"),
-        rtcm.nmea("GPGGA,1,4630.0,N,00800.0,E,1,5,1,2950,F,157,F,,"),
-        rtcm.nmea("GPGGA,1,0000.0,N,00000.0,E,1,5,1,0,M,0,M,,"),
+        (b"$GPGGA,1,4630.0,N,00800.0,E,1,5,1,900,M,48,M,,*00\r\n", "checksum"),
+        (b"$GPGGA,1,4630.0,N,00800.0,E,1,5,1,900,M,4\r\n", "cut short"),
+        (rtcm.nmea("GPGGA,1,4630.0,N"), "cut short"),
+        (rtcm.nmea("GPGGA,1,9130.0,N,00800.0,E,1,5,1,900,M,48,M,,"), "latitude is over 90"),
+        (rtcm.nmea("GPGGA,1,4675.0,N,00800.0,E,1,5,1,900,M,48,M,,"), "latitude is not"),
+        (
+            rtcm.nmea("GPGGA,1,473.5000,N,00800.0,E,1,5,1,900,M,48,M,,"),
+            "latitude is not degrees and two digits",
+        ),
+        (rtcm.nmea("GPGGA,1,4630.0,N,83.5000,E,1,5,1,900,M,48,M,,"), "longitude is not"),
+        (rtcm.nmea("GPGGA,1,46.5,N,8.0,E,1,5,1,900,M,48,M,,"), "latitude is not"),
+        (rtcm.nmea("GPGGA,1,4630.0,,00800.0,E,1,5,1,900,M,48,M,,"), "N or S"),
+        (rtcm.nmea("GPGGA,1,0000.0,N,00000.0,E,1,5,1,0,M,0,M,,"), "no fix"),
+        (rtcm.nmea("GNGGA,120000.00,,,,,0,00,99.99,,,,,,"), "no fix"),
     ],
 )
-def test_what_cannot_be_trusted_is_ignored(sentence):
-    assert GgaReader().feed(sentence) is None
+def test_what_cannot_be_trusted_is_ignored_and_named(sentence, why):
+    reader = GgaReader()
+    assert reader.feed(sentence) is None
+    assert why in reader.problem
+    assert reader.feed(rtcm.gga(46.5, 8, 900))
+    assert reader.problem is None
+
+
+@pytest.mark.parametrize(
+    ("height", "why"),
+    [
+        ("+00400,M,600.000,M", "separation"),
+        ("+00400,M,195.000,M", "separation"),
+        ("2950,F,,", "metres"),
+        ("nan,M,48,M", "height"),
+        ("high,M,48,M", "height"),
+    ],
+)
+def test_the_place_is_used_where_only_the_height_is_unsound(height, why):
+    reader = GgaReader()
+    gga = reader.feed(rtcm.nmea(f"GPGGA,1,4630.0,N,00800.0,E,1,5,1,{height},,"))
+    assert (gga.lat_deg, gga.lon_deg, gga.height_m) == (46.5, 8, None)
+    assert why in reader.problem
+
+
+def test_our_own_sentence_keeps_its_ellipsoidal_height():
+    gga = GgaReader().feed(make_gga(46.5, 8, 900).sentence)
+    assert gga.altitude_m + gga.separation_m == pytest.approx(900, abs=1e-4)
 
 
 def test_a_sentence_counts_without_its_line_end():

@@ -112,8 +112,9 @@ function table(columns, rows) {
   ];
 }
 
-function condition({ fix, waiting }) {
+function condition({ fix, waiting, doubt }) {
   if (waiting) return [badge("bad", waiting), fix && small(fix)];
+  if (doubt) return [badge("caution", "in doubt"), small(doubt), fix && small(fix)];
   return fix ? badge(toneOf(fix), fix) : badge("", "no GGA");
 }
 
