@@ -105,6 +105,7 @@ class Network(Stream):
                         if task:
                             task.cancel()
                 self.trouble = self._table_trouble or self._refusal()
+                self.guard.doubt = next(filter(None, (one.stream.guard.doubt for one in self.in_use)), None)
                 await asyncio.sleep(_TEND_S)
 
     def _base(self, listed: ListedBase) -> NetworkBase:

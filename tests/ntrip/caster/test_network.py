@@ -242,6 +242,17 @@ async def test_a_transforming_mountpoint_and_the_replay_of_its_recording(tmp_pat
     assert live in (tmp_path / "o").read_bytes()
 
 
+async def test_a_doubt_about_one_base_ends_with_its_use(tmp_path):
+    async with network_of(tmp_path, Upstream()) as door:
+        source, rover = door.caster.sources.streams["NET"], await door.rover("NEAR", at("BERN"))
+        await gets(rover, "BERN")
+        [base] = source.in_use
+        base.stream.guard.doubt = "it names another frame"
+        await until(lambda: source.guard.doubt)
+        rover.close()
+        await until(lambda: not source.guard.doubt)
+
+
 async def test_a_reload_that_changes_the_network_lets_its_rovers_go(tmp_path):
     upstream = Upstream()
     async with network_of(tmp_path, upstream) as door:
