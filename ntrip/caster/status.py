@@ -147,6 +147,7 @@ def _rover_status(rover: Rover, position: Position | None) -> Status:
         "models": rover.feed.correction.models,
         "waiting": why_waiting(rover),
         "doubt": doubts_in_words(rover),
+        "gga_problem": rover.gga_problem,
     }
 
 

@@ -165,6 +165,7 @@ class _Rover(Checked):
     models: str
     waiting: str | None
     doubt: str | None = None
+    gga_problem: str | None = None
 
 
 class RoverPage(Envelope):

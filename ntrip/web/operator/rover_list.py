@@ -95,14 +95,16 @@ def _own_entry(node: str, rover: Rover) -> Entry:
     gga, waiting = rover.gga, why_waiting(rover)
     place_deg, fix = ((gga.lat_deg, gga.lon_deg), gga.fix_name) if gga else (None, None)
     names = (rover.user, rover.connection.address, rover.agent, rover.mountpoint.name, rover.stream.name)
-    words = _words(node, rover.id, _doubted(doubts_in_words(rover)), *names, fix, waiting)
+    words = _words(node, rover.id, _doubted(doubts_in_words(rover)), *names, rover.gga_problem, fix, waiting)
     return Entry(rover.id, node, rover.began_s, place_deg, fix, bool(waiting), words, rover)
 
 
 def _reported_entry(node: str, status: Status) -> Entry:
     position = status["position"]
     place_deg = (position["lat_deg"], position["lon_deg"]) if position else None
-    words = _words(node, _doubted(status.get("doubt")), *(status[key] for key in _SEARCHED))
+    words = _words(
+        node, _doubted(status.get("doubt")), status.get("gga_problem"), *(status[key] for key in _SEARCHED)
+    )
     return Entry(
         status["id"],
         node,

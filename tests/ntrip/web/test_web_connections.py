@@ -7,8 +7,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from ntrip.protocol.gga import NO_FIX
 from ntrip.web.api import limits, routes
 from tests.ntrip.web.desk import PASSWORD, operated
+from tests.support import rtcm
 from tests.support.live import Door, until
 
 
@@ -79,3 +81,11 @@ async def test_the_search_finds_refusals_by_user_and_address(tmp_path):
         assert (row["kind"], row["mountpoint"]) == ("refused", "FIXD")
         rows = (await desk.state(search="127.0.0.1"))["refusals"]["rows"]
         assert [row["mountpoint"] for row in rows] == ["ZIMM", "FIXD"]
+
+
+async def test_the_search_finds_why_a_gga_was_not_used(tmp_path):
+    async with operated(tmp_path) as (door, desk):
+        await door.rover("PLAIN")
+        await door.rover("PLAIN", rtcm.nmea("GNGGA,120000.00,,,,,0,00,99.99,,,,,,"))
+        state = await desk.state_when(lambda state: state["rovers"]["found"], search=NO_FIX)
+        assert [row["gga_problem"] for row in state["rovers"]["rows"]] == [NO_FIX]

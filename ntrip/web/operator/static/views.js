@@ -112,10 +112,12 @@ function table(columns, rows) {
   ];
 }
 
-function condition({ fix, waiting, doubt }) {
-  if (waiting) return [badge("bad", waiting), fix && small(fix)];
-  if (doubt) return [badge("caution", "in doubt"), small(doubt), fix && small(fix)];
-  return fix ? badge(toneOf(fix), fix) : badge("", "no GGA");
+function condition({ fix, waiting, doubt, gga_problem }) {
+  const isTold = gga_problem && `${waiting} ${doubt}`.includes(gga_problem);
+  const notes = [doubt, gga_problem && !isTold && `A GGA came, but ${gga_problem}`].map((text) => text && small(text));
+  if (waiting) return [badge("bad", waiting), notes, fix && small(fix)];
+  if (doubt) return [badge("caution", "in doubt"), notes, fix && small(fix)];
+  return [fix ? badge(toneOf(fix), fix) : badge("", gga_problem ? "no position" : "no GGA"), notes];
 }
 
 function position(at) {
