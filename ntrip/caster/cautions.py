@@ -11,7 +11,7 @@ from ntrip.journal import Journal
 from ntrip.rtcm.station import Vector
 from ntrip.settings.cautions import cautions
 from ntrip.sources.stream import Stream
-from transform.epochs import format_epoch
+from transform.epochs import LV95_EPOCH, format_epoch
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,15 @@ def all_cautions(loaded: LoadedConfig) -> Iterator[str]:
             # Of swisstopo's grids, the label says how good they are.
             if model.warning and not getattr(model, "grids", None):
                 yield f"mountpoints.{name}: {model.warning}"
-        heights = shift.heights
+        own, heights = correction.settings, shift.heights
+        if (
+            own.frame
+            and shift.target.frame.name == "CHTRS95"
+            and not own.epoch
+            and shift.target.epoch != LV95_EPOCH
+        ):
+            problem = "by default the source's, but LV95 is at 1993.0, which is centimetres away in the Alps"
+            yield f"mountpoints.{name}.epoch: {problem}; add epoch = 1993.0, or the one that you mean"
         if heights and not heights.model and heights.reference_epoch not in (None, shift.target.height_epoch):
             year = format_epoch(heights.reference_epoch or now)
             problem = (
@@ -76,4 +84,4 @@ class SourceDoubts:
 
     def _record(self, source: str, text: str) -> None:
         if self._journal:
-            self._journal.event(time.time(), "doubt", source, text, data={"about": "source"})
+            self._journal.event(self._journal.now_s(), "doubt", source, text, data={"about": "source"})

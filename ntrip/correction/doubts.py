@@ -12,6 +12,8 @@ from transform.geodesy.ellipsoid import GRS80
 _PATIENCE_S = 30.0
 """For a first GGA, and for an uncorrected position to change. Receivers send one every 10 s or so."""
 _SAME_SENTENCES = 3
+_LOWEST_M = 170.0
+"""Only Swiss surfaces depend on height, and no Swiss ground is below Lago Maggiore, at 193 m."""
 
 
 class Kind(Enum):
@@ -63,6 +65,8 @@ def place_doubt(correction: Correction, history: GgaHistory, now_s: float) -> Do
     patience_s = min(_PATIENCE_S, max_age_s)
     if gga and gga.fix in TYPED_FIXES:
         kind, text = Kind.TYPED, f"Your GGA is typed in or simulated (fix {gga.fix})"
+    elif gga and correction.needs_height and gga.has_height and (gga.height_m or 0) < _LOWEST_M:
+        kind, text = Kind.TYPED, "Your GGA's height is below all Swiss ground, so it seems typed in"
     elif not gga and now_s - history.heard_s > patience_s:
         kind, text = Kind.MISSING, f"No GGA with a position has come in {patience_s:g} s"
     elif now_s - history.heard_s > max_age_s:

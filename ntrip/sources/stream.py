@@ -316,7 +316,7 @@ class Stream:
             self._withhold(messages)
             return
         self.guard.check(messages, self.now)
-        if self.guard.doubt:
+        if self.guard.doubt or self.guard.confirms_epoch:
             self._source.guard.doubt = self.guard.doubt
         unfit, hour = self.unfit, time.time() // HOUR_S
         for feed in list(self.feeds):

@@ -90,4 +90,4 @@ def _is_for_the_rover(rover: Rover, doubt: Doubt) -> bool:
 
 def _record(journal: Journal | None, rover: Rover, kind: Kind, text: str) -> None:
     if journal:
-        journal.event(time.time(), "doubt", rover.mountpoint.name, text, rover.id, {"about": kind.value})
+        journal.event(journal.now_s(), "doubt", rover.mountpoint.name, text, rover.id, {"about": kind.value})

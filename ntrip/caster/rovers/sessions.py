@@ -89,7 +89,7 @@ class Sessions:
     def warn(self, rover: Rover, problem: str) -> None:
         log.warning("%s: %s", rover, problem)
         if self.journal:
-            self.journal.event(time.time(), "doubt", rover.mountpoint.name, problem, rover.id)
+            self.journal.event(self.journal.now_s(), "doubt", rover.mountpoint.name, problem, rover.id)
 
     def served(self, rover: Rover) -> None:
         if rover.stream.guard.station is not rover.reviewed_station:

@@ -82,10 +82,11 @@ def announcement(name, year):
     [
         (STATION, rtcm.gga(*VISP, fix=4), b"", "over 0.3 s old"),
         (STATION, b"", rtcm.gga(*ZERMATT, fix=7), "typed in or simulated (fix 7)"),
-        ('heights = "LN02"\n', b"", rtcm.gga(*VISP[:2], 100.0), "never changes"),
+        ('heights = "LN02"\n', b"", rtcm.gga(*VISP[:2], 100.0), "below all Swiss ground"),
+        ('heights = "LN02"\n', b"", rtcm.gga(*VISP[:2], 500.0), "never changes"),
         ("epoch = 1993.0\n", b"", b"", "No GGA"),
     ],
-    ids=["old", "fix 7", "typed height", "missing"],
+    ids=["old", "fix 7", "typed height", "unchanging", "missing"],
 )
 async def test_a_doubted_place_is_told_to_all_or_the_rover_is_dropped(
     grids, tmp_path, caplog, keys, once, again, words

@@ -171,6 +171,10 @@ def test_ssr_passes_only_where_it_gives_the_mountpoints_frame(mountpoint, passes
         (SWISS.replace('"push"', '"vrs"\nurl = "ntrip://127.0.0.1/LV95LHN95"'), None),
         (SWISS.replace('"observation"', "2016.0"), None),
         (
+            SWISS.replace('"observation"', "2016.0").replace("epoch = 1993.0", 'frame = "CHTRS95"'),
+            "FIXED.epoch: by default the source's, but LV95 is at 1993.0",
+        ),
+        (
             SWISS.replace('"CHTRS95"', f'"ITRF2020"\nsurveyed_m = {list(rtcm.ZIMMERWALD)}'),
             r"for each year since its survey, rovers are .* and 2[456]\.\d mm sideways",
         ),

@@ -143,3 +143,19 @@ async def test_real_rtk_lands_on_the_rovers_own_reference_epoch_position(tmp_pat
     assert np.linalg.norm(today.mean(axis=0) - RTK_ROVER) < 0.01
     assert errors.max() < 0.001
     assert errors_without.min() > 0.03
+
+
+def test_a_large_shift_of_the_base_costs_rtk_little(tmp_path):
+    """The engine takes its lines of sight and its troposphere from the shifted coordinate."""
+    frames = rtcm.split(shared("rtk/base_reencoded.rtcm3").read_bytes())
+    today, axes = solve(tmp_path, b"".join(frames)), enu(*rtcm.geodetic(RTK_ROVER)[:2])
+    for name, shift_m in (("sideways", np.array([0.67, 0.67, 0]) @ axes), ("up", 0.6 * axes[2])):
+        moved = (
+            rtcm.station(rtcm.position(one) + shift_m, rtcm.decode(one).DF003)
+            if number(one) in (1005, 1006)
+            else one
+            for one in frames
+        )
+        worst_mm = 1000 * np.linalg.norm(solve(tmp_path, b"".join(moved)) - today - shift_m, axis=1).max()
+        print(name, "worst_mm", worst_mm)
+        assert worst_mm < 1
