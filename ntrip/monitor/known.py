@@ -67,7 +67,7 @@ class Known:
         self.job = Job(
             heights=bool(own.heights and own.height_method == "messages"),
             projection=bool(own.projection),
-            own_lv95=bool(getattr(own, "datum", None) and not own.projection),
+            own_lv95=bool(own.datum and not own.projection),
             grid_in_target=own.residual_grid_in == "target",
             antex=str(settings.antex) if settings.antex else None,
             antenna=settings.antenna,

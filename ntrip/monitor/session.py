@@ -50,7 +50,7 @@ class Session:
     def __init__(self, name: str, settings: MonitorSettings, caster: Caster, mountpoint: Mountpoint) -> None:
         self._name, self._settings, self._mountpoint = name, settings, mountpoint
         self._sessions = _Unbilled(caster.settings, None, caster.archive)
-        self._sessions.queue = caster.sessions.queue
+        self._sessions.queue, self._sessions.clock = caster.sessions.queue, caster.sessions.clock
         self._connections = Connections(caster.settings.limits, self, caster.refusals)
         self._rover: MonitorRover | None = None
 

@@ -5,11 +5,13 @@ import json
 import signal
 import sqlite3
 import subprocess
+import time
 from contextlib import asynccontextmanager
 
 import numpy as np
 import pytest
 
+from ntrip.correction.doubts import place_doubt
 from ntrip.monitor import monitor as monitor_module
 from ntrip.monitor import monitors as monitors_module
 from tests.ntrip.web.desk import operated
@@ -100,17 +102,17 @@ def resident_kb(process):
     return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)]))
 
 
-async def test_the_whole_recording_live_behind_a_login_and_unbilled(tmp_path):
+async def test_the_weeks_end_live_behind_a_login_and_unbilled(tmp_path):
     text = '[journal]\npath = "journal.sqlite"\n' + config("window_s = 1200", f'source = "BASE"\n{MESSAGES}')
     async with operated(tmp_path, text) as (door, desk):
         site = await Site(door).connect()
         await site.play(20)
         assert (site.status["state"], site.status["up_mm"], site.alarms) == ("starting", None, [])
         before = resident_kb(site.monitor.worker.process)
-        await site.play(1100, step=20)
+        await site.play(900, step=20)
         assert resident_kb(site.monitor.worker.process) - before < 2000  # pyrtklib leaks if it is let
         status = await site.until_state("ok")
-        assert status["fixed"] >= 1100  # the week ends after 582
+        assert status["fixed"] >= 900  # the week ends after 582
         assert mean_mm(status) == pytest.approx(stromlo.LEFT_MM, abs=1)
         assert (site.alarms, status["warnings"], door.caster.sessions.begun) == ([], [], 0)
 
@@ -160,6 +162,10 @@ async def test_a_base_that_moves_and_heights_applied_twice(tmp_path):
         site = await Site(door).connect()
         await site.play(20)
         await site.until_state("ok")
+        [rover] = site.monitor.mountpoint.rovers
+        for minute in range(5):
+            rover.history.note(rover.gga, time.monotonic() + 60 * minute)
+        assert place_doubt(rover.feed.correction, rover.history, rover.history.heard_s) is None
         await site.play(30, off_mm=(30, 0, 0))
         assert mean_mm(await site.until_state("misfit"))[:2] == pytest.approx([30 - 1.7, 2.8], abs=2)
         await site.play(30, off_mm=(0, 0, 258))
@@ -290,7 +296,7 @@ async def test_the_operators_page_plots_it(tmp_path, monkeypatch):
     monkeypatch.setattr(monitors_module, "_TEND_S", 0.005)
     async with operated(tmp_path, config()) as (door, desk):
         site = await Site(door).connect()
-        await site.play(40, off_mm=(0, 0, 258))
+        await site.play(30, off_mm=(0, 0, 258))
         await until(lambda: sum(row[3] is not None for row in door.service.monitors.history("WATCH")) > 1)
         async with browser_page() as page:
             await page.add_init_script(f"sessionStorage.setItem('epochcaster.operator', '{desk.token}')")

@@ -1,5 +1,7 @@
 """The monitor's receiver in Switzerland, on a simulated zero baseline, and on another caster's messages."""
 
+import math
+
 import pytest
 from pyproj import Transformer
 
@@ -18,6 +20,7 @@ from tests.support.stromlo import number
 ZIMMERWALD = (2602030.770, 1191775.062, 897.906)  # swisstopo's, in LV95 and LHN95
 LHN95 = 'heights = "LHN95"\n'
 LV95 = f'{LHN95}projection = "LV95"\n'
+DATUM = f'{LHN95}datum = "CH1903+"\n'
 
 
 def served(folder, mountpoint):
@@ -45,6 +48,10 @@ def misfit_mm(known, frames):
     [
         LHN95,
         LV95,
+        DATUM,
+        f'{DATUM}residual_grid_in = "target"',
+        f'{DATUM}projection = "LV95"',
+        'datum = "CH1903+"',
         f'{LV95}residual_grid_in = "target"\ncompanion_flags = "high"',
         f'{LHN95}projection = "UTM32"',
         'projection = "LV95"',
@@ -56,6 +63,11 @@ def misfit_mm(known, frames):
 )
 def test_swisstopos_coordinate_of_zimmerwald(tmp_path, grids, mountpoint):
     assert misfit_mm(*served(tmp_path, mountpoint)) == pytest.approx([0, 0, 0], abs=1.5)
+
+
+def test_a_zero_helmert_where_the_datum_belongs_is_seen(tmp_path, grids):
+    east_mm, north_mm, _ = misfit_mm(served(tmp_path, DATUM)[0], served(tmp_path, LHN95)[1])
+    assert math.hypot(east_mm, north_mm) == pytest.approx(164_000, abs=2000)
 
 
 def test_only_a_known_coordinate_in_the_mountpoints_own_system_checks_all(tmp_path, grids):
