@@ -13,6 +13,8 @@ _MOST_HELD = 1000
 
 
 class Holdback:
+    __slots__ = ("_held", "_is_strict", "_patience_s", "numbers")
+
     def __init__(self, patience_s: float) -> None:
         self._patience_s = patience_s
         self._held: list[tuple[float, Message]] = []

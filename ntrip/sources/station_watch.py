@@ -10,6 +10,7 @@ from ntrip.rtcm.station_numbers import StationNumbers
 MOST_CHANGES_PER_S = 20
 """Each new station message is work for every rover. A moving base may send ten a second."""
 _SETTLED_S = 86_400
+_PLACES = {number: index for index, number in enumerate(STATION_MESSAGES)}
 
 
 class _Former(NamedTuple):
@@ -25,7 +26,8 @@ class StationWatch:
     def __init__(self) -> None:
         self.numbers = StationNumbers()
         self._message: Message | None = None
-        self._frames: dict[int, bytes] = {}
+        self._frames = [b""] * len(_PLACES)
+        """The last station message of each kind."""
         self._changes, self._counted_s = 0, -math.inf
         self._moved_s = -math.inf
         """When the station message last changed under one number."""
@@ -35,9 +37,10 @@ class StationWatch:
     def message(self) -> Message | None:
         return None if self.numbers.station_id is None else self._message
 
-    def see(self, messages: list[Message], steady_s: float) -> None:
-        numbers = self.numbers
-        for message in messages:
+    def see(self, messages: list[Message], steady_s: float) -> int:
+        """Gives how many of them it takes to reach the last station message that is new."""
+        numbers, count = self.numbers, 0
+        for index, message in enumerate(messages, 1):
             number, frame, time_ms, _, _ = message
             if time_ms is not None:
                 if numbers.observers.get(number) != (observer := station_id_of(frame)):
@@ -45,20 +48,24 @@ class StationWatch:
                     if self._former and self._former.observers.get(number) != observer:
                         self._former = None
             elif number in STATION_MESSAGES:
-                if (before := self._frames.get(number, frame)) != frame:
+                if (before := self._frames[_PLACES[number]] or frame) != frame:
+                    count = index
                     self._count_change(steady_s)
                     if number in REFERENCE_POINTS and station_id_of(before) == station_id_of(frame):
                         self._moved_s = steady_s
-                self._frames[number] = frame
+                self._frames[_PLACES[number]] = frame
                 if number in REFERENCE_POINTS:
                     self._message, self._former = message, None
                     numbers.name(station_id_of(frame))
+        return count
 
     def is_restless(self, steady_s: float) -> bool:
         return self._changes > MOST_CHANGES_PER_S and steady_s - self._counted_s < 1
 
-    def restart(self, peer: str | None, heard_s: float) -> None:
-        if self.message:
+    def restart(self, peer: str | None, heard_s: float, is_doubted: bool) -> None:
+        if is_doubted:
+            self._former = None  # what it says of itself comes with its station, and must be heard again
+        elif self.message:
             self._former = _Former(peer, self.message, self.numbers.observers, heard_s)
         self.numbers = StationNumbers()
 

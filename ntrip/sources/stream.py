@@ -15,6 +15,7 @@ from ntrip.recordings.records import Kind
 from ntrip.rtcm.bursts import KnownBursts, Pattern
 from ntrip.rtcm.epochs import EpochTracker, Message
 from ntrip.rtcm.framing import Framer
+from ntrip.rtcm.station import STATION_MESSAGES
 from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.settings.sources import RelaySettings, SourceSettings, VrsSettings
 from ntrip.sources.arrival import waited_s
@@ -41,6 +42,7 @@ RESUME_AFTER_S = 1.2
 """How long a base that has come back gets to name its station, before the one from before is taken."""
 _CALM_S = 1.05
 _MOST_GATHERED = 200
+_MOST_CHECKED = 32
 _STRAY_BYTES = 32
 
 Tap = Callable[[Kind, bytes], None]
@@ -163,7 +165,9 @@ class Stream:
     def attach(self, feed: Feed) -> None:
         self.feeds.append(feed)
         self.forget_bursts()
-        if self.station_message and not self.refusal(feed.correction.settings):
+        settings = feed.correction.settings
+        is_barred = self.refusal(settings) or (settings.transforms and self._calm in self._timers)
+        if self.station_message and not is_barred:
             feed.process([self.station_message._replace(after_epoch=True, epoch_open=False)])
         feed.expect(self._station.numbers.observers)
 
@@ -207,7 +211,7 @@ class Stream:
         for timer in self._timers.values():
             timer.cancel()
         self._timers.clear()
-        self._station.restart(self.peer, self.unframed_s or self.heard_s or 0.0)
+        self._station.restart(self.peer, self.unframed_s or self.heard_s or 0.0, bool(self.guard.doubt))
         self._tracker, self.observations_s = EpochTracker(), -math.inf
         self._pacer = self.unframed_s = self.complaint = None
         for feed in self.feeds:
@@ -311,11 +315,11 @@ class Stream:
         messages, self._gathered = self._gathered, []
         if not messages:
             return
-        self._station.see(messages, now_s := time.monotonic())
+        outdated = self._station.see(messages, now_s := time.monotonic())
         if self._station.is_restless(now_s) or (self.complaint and self._calm in self._timers):
-            self._withhold(messages)
+            self._withhold(messages, outdated)
             return
-        self.guard.check(messages, self.now)
+        self.guard.check(_thinned(messages), self.now)
         if self.guard.doubt or self.guard.confirms_epoch:
             self._source.guard.doubt = self.guard.doubt
         unfit, hour = self.unfit, time.time() // HOUR_S
@@ -342,6 +346,7 @@ class Stream:
             self._after(RESUME_AFTER_S, self._resume)
 
     def _resume(self) -> None:
+        self._send_gathered()
         settings, now_s = self.settings, time.monotonic()
         message = self._station.former(self.peer, settings.resume_s + RESUME_AFTER_S, now_s)
         # A network makes a new virtual station for each session.
@@ -350,7 +355,8 @@ class Stream:
             self._station.see([message], now_s)
             self._repeat_station()
 
-    def _withhold(self, messages: list[Message]) -> None:
+    def _withhold(self, messages: list[Message], outdated: int) -> None:
+        """Transforming feeds get no station, so they hold back the observations of the latest."""
         if self._calm not in self._timers:
             self.complaint = f"changes its station message more than {MOST_CHANGES_PER_S} times a second"
             self._say(logging.WARNING, f"{self.complaint}; transforming mountpoints wait for that to end")
@@ -358,11 +364,16 @@ class Stream:
             self.forget_bursts()
             for feed in self.feeds:
                 if feed.correction.settings.transforms:
-                    feed.restart()
                     feed.tell_all(f"No data: source {self.name} keeps changing its station")
+        latest = [message for message in messages[outdated:] if message.number not in STATION_MESSAGES]
+        self.guard.check(_thinned(latest), self.now)
         for feed in list(self.feeds):
             if not feed.correction.settings.transforms:
                 feed.process(messages)
+                continue
+            if outdated:
+                feed.restart()
+            feed.process(latest)
 
     def _calm(self) -> None:
         if self._station.is_restless(time.monotonic()):
@@ -401,6 +412,14 @@ class Stream:
             self.name,
             text,
         )
+
+
+def _thinned(messages: list[Message]) -> list[Message]:
+    """Of a flood, its station messages and the last of each other kind, since those are dear to decode."""
+    if len(messages) < _MOST_CHECKED:
+        return messages
+    others = {one.number: one for one in messages if one.number not in STATION_MESSAGES}
+    return [*(one for one in messages if one.number in STATION_MESSAGES), *others.values()]
 
 
 def _after_all(feeds: list[Feed], action: Callable[[], None]) -> None:

@@ -33,7 +33,7 @@ class VrsSession:
         self._state = source.vrs
         self._opened_s = 0.0
         self._asked_s: float | None = None
-        """When the first position went upstream."""
+        """Since when data is due: as a rule, since the first position went upstream."""
         self._settings, self._correction, self._queue = source.settings, correction, queue
         self.stream = Stream(source.name, source.settings, source)
         self._upstream: Upstream | None = None
@@ -97,6 +97,8 @@ class VrsSession:
                 self._state.started()
                 upstream.allow_silence(self._settings.timeout_s)
             return has_lasted
+        if self._asked_s is None and stream.complaint:
+            self._expect()
         if self._asked_s is not None:
             # Corrections to orbits and clocks come with no observations, so any frame counts.
             framed_s = stream.unframed_s or stream.heard_s or 0.0
@@ -139,9 +141,12 @@ class VrsSession:
         elif gga := self._moved():
             self._sent_s = time.monotonic()
             if self._asked_s is None:
-                self._asked_s = self._sent_s
-                self._state.expect()
+                self._expect()
             self._upstream.expect_data(gga)  # a network is rightly silent until it knows where the rover is
+
+    def _expect(self) -> None:
+        self._asked_s = time.monotonic()
+        self._state.expect()
 
     def _end_pause(self) -> None:
         self._pause, self._sent_s = None, -math.inf

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import random
 import re
+import time
 from contextlib import ExitStack
 from itertools import count
 from unittest.mock import patch
@@ -92,11 +93,17 @@ class History:
     def __init__(self, draw, door, net, text):
         self.draw, self.door, self.net, self.text = draw, door, net, text
         self.bases = {"A": Base(draw, 100), "B": Base(draw, 200)}
-        self.virtual, self.rovers = {}, []
+        self.virtual, self.rovers, self.ahead_s = {}, [], 0
 
     async def step(self):
         draw = self.draw
-        steps = {self.base_acts: 12, self.rover_comes: 2, self.rover_acts: 3, self.reload: 0.4}
+        steps = {
+            self.base_acts: 12,
+            self.rover_comes: 2,
+            self.rover_acts: 3,
+            self.reload: 0.4,
+            self.clock_steps: 0.3,
+        }
         await draw.choices(list(steps), list(steps.values()))[0]()
         await asyncio.sleep(draw.choice([0, 0, 0, 0.001, 0.001, 0.015]))
 
@@ -166,6 +173,9 @@ class History:
         self.door.config.write_text(self.text.replace(old, new))
         await self.door.service.reload()
 
+    async def clock_steps(self):
+        self.ahead_s += self.draw.choice([-1, 1]) * self.draw.choice([3600, 4 * 3600, 1024 * 604_800])
+
     async def recover(self):
         """Once all is well again, every rover that is still there gets observations."""
         for name, base in self.bases.items():
@@ -214,9 +224,10 @@ async def play(seed, folder, steps=150):
         text += "".join(f"[mountpoints.{name}]\npublic = true\n{keys}" for name, keys in MOUNTPOINTS.items())
         async with running(folder, text) as door:
             history = History(draw, door, net, text)
-            for _ in range(steps):
-                await history.step()
-            await history.recover()
+            with patch("time.time", lambda true_time=time.time: true_time() + history.ahead_s):
+                for _ in range(steps):
+                    await history.step()
+                await history.recover()
             clients, door.clients = door.clients, []  # so that the rovers see the caster stop
         await asyncio.gather(*(rover.reading for rover in history.rovers))
         for client in clients:
@@ -229,7 +240,8 @@ def holds(seed, folder, caplog):
     caplog.set_level(logging.INFO)
     with ExitStack() as stack:
         for name, value in QUICKER.items():
-            stack.enter_context(patch(name, value))
+            if random.Random(f"{seed}{name}").random() < 0.7:
+                stack.enter_context(patch(name, value))
         rovers = asyncio.run(play(seed, folder))
     assert not [record for record in caplog.records if record.exc_info], caplog.text
     for rover in rovers:

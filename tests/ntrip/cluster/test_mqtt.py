@@ -159,7 +159,7 @@ async def test_a_source_skips_what_is_retained_or_late(tmp_path, broker, monkeyp
             await base.publish("base", rtcm.epoch(100.1, station_id=8))
             await asyncio.sleep(0.9)
             broker.thaw()
-            fresh = rtcm.observations(101 + time.monotonic() - began_s, station_id=8)
+            fresh = rtcm.observations(130 + time.monotonic() - began_s, station_id=8)
             await base.publish("base", fresh)
             await rover.until_frame(fresh)
     assert rover.raw == rtcm.epoch(100) + rtcm.station(station_id=8) + fresh

@@ -1,6 +1,5 @@
 """Noise, torn frames, reconnects and floods: rovers wait through them, and get nothing wrong."""
 
-import asyncio
 import sqlite3
 import time
 from contextlib import closing
@@ -102,7 +101,9 @@ async def test_a_base_that_comes_back_unchanged_loses_no_epoch(tmp_path, monkeyp
         assert numbers(await (await door.rover("PLAIN")).until_count(1005)) == [1005]
 
 
-@pytest.mark.parametrize("change", ["number", "program", "long away", "has moved before", "turned off"])
+@pytest.mark.parametrize(
+    "change", ["number", "program", "long away", "has moved before", "doubted", "turned off"]
+)
 async def test_a_base_that_may_have_changed_must_name_its_station(tmp_path, change):
     text = SWISS.replace('"secret"', f'"secret"\nresume_s = {0 if change == "turned off" else 60}')
     async with running(tmp_path, text) as door:
@@ -110,6 +111,10 @@ async def test_a_base_that_may_have_changed_must_name_its_station(tmp_path, chan
         source, number = door.caster.sources.streams["ZIMM"], 8 if change == "number" else 7
         await taken(door, base, station(np.add(ZIMMERWALD, change == "has moved before")) + epoch(0))
         await rover.until_frame(observations(0, 1094))
+        if change == "doubted":
+            await taken(
+                door, base, rtcm.frame((1300, 12), (8, 5), *((one, 8) for one in b"ITRF2020"), (0, 16))
+            )
         source.heard_s -= 100 * (change == "long away")
         await hung_up(door, base)
         other = b"SOURCE secret /ZIMM\r\nSource-Agent: NTRIP other\r\n\r\n"
@@ -121,6 +126,27 @@ async def test_a_base_that_may_have_changed_must_name_its_station(tmp_path, chan
         frames = (await rover.until_frame(observations(1, 1094, station_id=number)))[count:]
         first = rtcm.only(frames, 1005, 1074)[0]
         assert np.linalg.norm(rtcm.position(first) - ELSEWHERE) < 1
+
+
+@pytest.mark.parametrize("case", ["another kind", "held", "after a reload", "back again"])
+async def test_no_observation_goes_out_under_another_station(tmp_path, case):
+    async with running(tmp_path) as door:
+        base, stray = (
+            await door.base(),
+            observations(5, 1077 if case == "another kind" else 1074, station_id=8),
+        )
+        await taken(door, base, epoch(1))
+        if case == "after a reload":
+            door.config.write_text(door.config.read_text() + "tolerance_mm = 1\n")
+            await door.service.reload()
+        rover = await door.rover("FIXED")
+        await rover.until_count(1005)
+        if case == "back again":
+            await taken(door, base, station(ELSEWHERE, 8))
+            stray = observations(5)
+        await taken(door, base, stray)
+        base.send(epoch(6, np.add(ZIMMERWALD, 600), 9))
+        assert stray not in await rover.until_frame(observations(6, 1094, station_id=9))
 
 
 async def test_failover_ranks_a_base_that_sends_no_frames_as_silent(tmp_path):
@@ -174,14 +200,7 @@ async def test_a_flood_is_worked_off_in_slices_and_leaves_nothing_behind(
         await taken(door, base, FLOODS[flood])
         assert len(source.feeds[1]._holdback._held) < 1500
         assert len(source.traffic.periods_s) <= 128
-
-        async def is_served():
-            base.send(epoch(2))
-            await asyncio.sleep(0.1)
-            return not source.complaint and source.station_message and source.has_begun
-
-        await until(is_served)
-        base.send(epoch(3))
+        base.send(epoch(2) + epoch(3))
         stations = rtcm.only(await rover.until_frame(observations(3, 1094)), 1005)
         assert len(set(stations)) < 25
         assert np.linalg.norm(rtcm.position(stations[-1]) - ZIMMERWALD) < 0.2

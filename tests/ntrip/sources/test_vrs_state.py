@@ -34,18 +34,28 @@ async def metric(desk, name):
 async def test_a_slow_start_is_waited_for_and_told(tmp_path):
     async with (
         network() as net,
-        operated(tmp_path, f"{net.settings}timeout_s = 0.7\n{MOUNTPOINT}") as (door, desk),
+        operated(tmp_path, f"{net.settings}timeout_s = 1.5\n{MOUNTPOINT}") as (door, desk),
     ):
         assert (await desk.state())["sources"][0]["state"] == "on demand"
         rover, began_s = await door.rover("M", GGA), time.monotonic()
         net.sessions[0].write(b"\r\n")
         assert "waiting for the upstream network" in rtcm.text(await rover.until_count(1029))
-        state = await desk.state_when(lambda _: time.monotonic() - began_s > 1)
+        state = await desk.state_when(lambda _: time.monotonic() - began_s > 1.8)
         assert state["sources"][0]["state"] == "silent"
         assert state["alarms"] == ["Source NET: 1 of 1 sessions get no data: the upstream network is silent"]
         net.sessions[0].write(epoch(1))
         await rover.until_frame(observations(1, 1094))
-        assert "silent for 0.7 s" in rtcm.text(await rover.until_closed())
+        assert "silent for 1.5 s" in rtcm.text(await rover.until_closed())
+
+
+async def test_a_network_of_another_format_is_named_with_what_to_set(tmp_path, monkeypatch):
+    monkeypatch.setattr("ntrip.sources.stream.RECOGNISE_S", 0)
+    async with network() as net, running(tmp_path, net.settings + MOUNTPOINT) as door:
+        rover = await door.rover("M")
+        net.sessions[0].write(b"\x02\x00\x93" * 50)
+        assert "sends no RTCM 3" in rtcm.text(await rover.until_count(1029))
+        alarms = door.caster.alarms
+        await until(lambda: alarms.update() or "set format in [sources.NET]" in str(alarms.current))
 
 
 async def test_a_relay_of_a_network_waits_for_its_start_too(tmp_path):
@@ -57,8 +67,9 @@ async def test_a_relay_of_a_network_waits_for_its_start_too(tmp_path):
             assert await until(lambda: source.trouble) == "silent for 1.6 s"
 
 
-async def test_dropped_sessions_are_counted_and_half_of_them_are_an_alarm(tmp_path, caplog):
+async def test_dropped_sessions_are_counted_and_half_of_them_are_an_alarm(tmp_path, caplog, monkeypatch):
     async with network() as net, operated(tmp_path, net.settings + MOUNTPOINT) as (door, desk):
+        monkeypatch.setattr(vrs_state, "_SHOWN_S", 100)
         rovers = [await door.rover("M") for _ in range(4)]
         net.sessions[0].close()
         await rovers[0].until_closed()
@@ -69,6 +80,8 @@ async def test_dropped_sessions_are_counted_and_half_of_them_are_an_alarm(tmp_pa
         state = await desk.state_when(lambda state: state["sources"][0]["state"] == "not connected")
         assert "the upstream network failed" in state["alarms"][0]
         assert await metric(desk, "source_failures_total") == 4
+        monkeypatch.setattr(vrs_state, "_SHOWN_S", 0.2)
+        monkeypatch.setattr(vrs_state, "SILENT_S", 100)
         await door.rover("M", GGA)
         state = await desk.state_when(lambda state: net.sessions[-1].write(epoch(1)) or not state["alarms"])
         assert state["sources"][0]["state"] == "live"
@@ -82,6 +95,7 @@ async def test_dropped_sessions_are_counted_and_half_of_them_are_an_alarm(tmp_pa
 async def test_a_failing_network_is_not_hammered(tmp_path, monkeypatch, reply):
     monkeypatch.setattr(vrs_state, "_WAIT_S", 0)
     monkeypatch.setattr(vrs_state, "_FIRST_PAUSE_S", 100)
+    monkeypatch.setattr(vrs_state, "_SHORT_S", 100)
     async with network() as net, running(tmp_path, net.settings + MOUNTPOINT) as door:
         good, net.reply, net.hangs_up = net.reply, reply, True
         for _ in range(3):
