@@ -72,7 +72,8 @@ def _act(journal: Journal | None, rover: Rover, found: tuple[Doubt, ...], is_rou
             return
         if is_new:
             log.warning("%s: %s", rover, doubt.text)
-        if (is_new or is_round) and _is_for_the_rover(rover, doubt):
+        # The rover can do nothing about a far base but leave, so once is enough.
+        if (is_new or (is_round and doubt.kind is not Kind.FAR)) and _is_for_the_rover(rover, doubt):
             rover.feed.tell(rover, doubt.text)
 
 

@@ -113,3 +113,12 @@ async def test_both_pages_on_a_phone(demo):
         await expect(page.locator("#rovers tr")).to_have_count(0)
         await page.reload()
         await expect(page.get_by_label("Password")).to_be_visible()
+
+
+async def test_an_operator_finds_the_one_rover_that_is_in_doubt(demo, door):
+    await door.rover(demo.mountpoint, rtcm.gga(*CHUR, fix=7))
+    async with browser_page() as page:
+        await log_in(page, demo.url, *demo.login)
+        await page.get_by_label("Search rovers").fill("doubt")
+        await expect(page.locator("#rovers tbody tr")).to_contain_text([re.compile(r"in doubt.*typed in")])
+        await expect(page.locator("#rovers tbody tr")).to_have_count(1)
