@@ -5,13 +5,15 @@ import fcntl
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from glob import escape
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from ntrip.accounts.file import FIRST_VERSION, VERSION, Accounts, check_version
+from ntrip.accounts.file import FIRST_VERSION, STAMP, VERSION, Accounts, check_version
 from ntrip.accounts.passwords import is_fast
 from transform.errors import SettingsError
 from transform.settings.toml_file import read_toml
@@ -44,10 +46,9 @@ class Draft:
 
     def put(self, kind: str, name: str, changes: Mapping[str, object]) -> None:
         """Make or change an entry. None takes a key away."""
-        if is_fast(str(changes.get("password_hash"))):
-            self.document["version"] = (
-                VERSION  # only now, so that older releases read the file while they can
-            )
+        # Only now, so that older releases read the file while they can.
+        if is_fast(str(changes.get("password_hash"))) or changes.get("area") or changes.get("locked"):
+            self.document["version"] = VERSION
         entries = self.document.setdefault(f"{kind}s", tomlkit.table(is_super_table=True))
         if name not in entries:
             entries[name] = {key: value for key, value in changes.items() if value is not None}
@@ -68,8 +69,8 @@ class Draft:
 
 
 @contextlib.contextmanager
-def editing(path: Path) -> Iterator[Draft]:
-    """The draft replaces the file only if the caster could load it."""
+def editing(path: Path, at_once: bool = False) -> Iterator[Draft]:
+    """The draft replaces the file only if the caster could load it. `at_once`, casters need no reload."""
     path = path.resolve()  # keep a symbolic link
     try:
         # The folder is locked, since the file is replaced and a lock file would need an owner.
@@ -78,7 +79,7 @@ def editing(path: Path) -> Iterator[Draft]:
             fcntl.flock(folder, fcntl.LOCK_EX)
             draft = Draft(path)
             yield draft
-            _replace(path, draft.document)
+            _replace(path, draft.document, at_once)
             os.fsync(folder)
         finally:
             os.close(folder)
@@ -90,13 +91,21 @@ def _holds_tables(entries: object) -> bool:
     return isinstance(entries, dict) and all(isinstance(entry, dict) for entry in entries.values())
 
 
-def _replace(path: Path, document: tomlkit.TOMLDocument) -> None:
-    descriptor, name = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.parent)
+def _stamped(text: str) -> str:
+    rest = text.partition("\n")[2] if text.startswith(STAMP) else text
+    return f"{STAMP}{datetime.now(UTC).isoformat()}\n{rest}"
+
+
+def _replace(path: Path, document: tomlkit.TOMLDocument, at_once: bool) -> None:
+    prefix, text = f".{path.name}.unfinished-", tomlkit.dumps(document)
+    for left in path.parent.glob(f"{escape(prefix)}*"):  # by a process that was killed
+        left.unlink()
+    descriptor, name = tempfile.mkstemp(prefix=prefix, dir=path.parent)
     new = Path(name)
     try:
         with os.fdopen(descriptor, "wb") as stream:
             Accounts.from_table(document.unwrap(), path)
-            stream.write(tomlkit.dumps(document).encode())
+            stream.write((_stamped(text) if at_once else text).encode())
             stream.flush()
             _hand_over(descriptor, path)
             os.fsync(descriptor)

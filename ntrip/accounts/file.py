@@ -5,17 +5,22 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from ntrip.accounts.passwords import check_hash, is_fast
-from transform.errors import SettingsError
+from transform.errors import SettingsError, TransformError
 from transform.settings.toml_file import BadKey, Section, check_settings, read_toml
+
+if TYPE_CHECKING:
+    from ntrip.accounts.area import Area
 
 FIRST_VERSION = 1
 VERSION = 2
-"""Adds the hashes of generated passwords."""
+"""Adds the hashes of generated passwords, "area" and "locked"."""
+STAMP = "# Last changed on the page or through the API: "
+"""Begins the file's first line. Running casters take the file up whenever the rest of that line is new."""
 
 _NO_ONES_HASH = "$argon2id$v=19$m=8192,t=1,p=1$" + "A" * 22 + "$" + "A" * 43
 
@@ -31,6 +36,12 @@ class Account:
     expires: date | None = None
     """The last day on which the account works, in UTC."""
     operator: bool = False
+    locked: bool = False
+    area: str | None = None
+    """As the file names it."""
+    areas: tuple["Area", ...] = field(default=(), compare=False)
+    """Its own, or else those of its groups. It may be in any of them."""
+    own_mountpoints: tuple[str, ...] = field(default=(), compare=False)
 
     def may_use(self, mountpoint: str) -> bool:
         return any(fnmatchcase(mountpoint, pattern) for pattern in self.mountpoints)
@@ -48,10 +59,12 @@ def _check_pattern(pattern: str) -> str:
 
 
 _Patterns = tuple[Annotated[str, AfterValidator(_check_pattern)], ...]
+_FileName = Annotated[str, Field(pattern=r"^[^\x00]+$")]
 
 
 class _Group(Section):
     mountpoints: _Patterns = ()
+    area: _FileName | None = None
 
 
 class _User(Section):
@@ -61,6 +74,8 @@ class _User(Section):
     max_sessions: Annotated[int, Field(ge=1, strict=True)] | None = None
     expires: date | None = None
     operator: bool = False
+    locked: bool = False
+    area: _FileName | None = None
 
 
 class _File(Section):
@@ -95,6 +110,8 @@ class Accounts:
     ) -> None:
         self._by_name = {account.name: account for account in accounts}
         self.groups = dict(groups or {})
+        self.group_areas: dict[str, str] = {}
+        self.stamp = ""
         hashes = (account.password_hash for account in self)
         self.stand_in_hash = min(hashes, key=is_fast, default=_NO_ONES_HASH)
         """Someone's hash, and a slow one if there is any: the work that a wrong login should take."""
@@ -113,14 +130,20 @@ class Accounts:
             ) from None
         except OSError:
             pass  # read_toml names the cause
-        return cls.from_table(read_toml(path), path)
+        stamp = read_stamp(path)  # first, so that a change in between is still news
+        accounts = cls.from_table(read_toml(path), path)
+        accounts.stamp = stamp
+        return accounts
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], path: Path) -> Self:
         check_version(table, path)
         file = check_settings(table, _File, path)
         groups = {name: group.mountpoints for name, group in file.groups.items()}
-        return cls((_account(name, user, groups) for name, user in file.users.items()), groups)
+        areas = _load_areas(file, path)
+        accounts = cls((_account(name, file, areas) for name in file.users), groups)
+        accounts.group_areas = {name: group.area for name, group in file.groups.items() if group.area}
+        return accounts
 
     def get(self, name: str) -> Account | None:
         return self._by_name.get(name)
@@ -162,8 +185,34 @@ def check_version(table: Mapping[str, Any], path: Path) -> None:
         )
 
 
-def _account(name: str, user: _User, groups: Mapping[str, tuple[str, ...]]) -> Account:
-    inherited = (pattern for group in user.groups for pattern in groups[group])
+def read_stamp(path: Path) -> str:
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as stream:
+            line = stream.readline(200)
+    except OSError:
+        return ""
+    return line.strip() if line.startswith(STAMP) else ""
+
+
+def _load_areas(file: _File, path: Path) -> dict[str, "Area"]:
+    areas: dict[str, Area] = {}
+    for table, entries in (("groups", file.groups), ("users", file.users)):
+        for name, entry in entries.items():
+            if entry.area and entry.area not in areas:
+                from ntrip.accounts.area import load_area  # late, since it needs numpy
+
+                try:
+                    areas[entry.area] = load_area(path.resolve().parent / entry.area)
+                except TransformError as error:
+                    raise SettingsError(f"{path}: {table}.{name}.area: {error}") from None
+    return areas
+
+
+def _account(name: str, file: _File, areas: Mapping[str, "Area"]) -> Account:
+    user = file.users[name]
+    groups = [file.groups[group] for group in user.groups]
+    inherited = (pattern for group in groups for pattern in group.mountpoints)
+    area_files = [user.area] if user.area else [group.area for group in groups if group.area]
     return Account(
         name=name,
         password_hash=user.password_hash,
@@ -172,4 +221,8 @@ def _account(name: str, user: _User, groups: Mapping[str, tuple[str, ...]]) -> A
         max_sessions=user.max_sessions,
         expires=user.expires,
         operator=user.operator,
+        locked=user.locked,
+        area=user.area,
+        areas=tuple(areas[one] for one in area_files),
+        own_mountpoints=user.mountpoints,
     )

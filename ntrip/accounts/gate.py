@@ -62,6 +62,8 @@ class Gate:
             attempt.wrong = True
             raise LoginRefused(401, "wrong user name or password")
         self._throttle.forget(login, network)
+        if account.locked:
+            raise LoginRefused(403, "the account is locked")
         if account.expires and account.expired(datetime.fromtimestamp(self.now_s(), UTC)):
             raise LoginRefused(403, f"the account expired at the end of {account.expires}")
         return account

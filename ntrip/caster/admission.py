@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from functools import partial
 
 from ntrip.accounts import Account, Gate, LoginRefused
+from ntrip.accounts.area import Area
 from ntrip.accounts.passed_logins import PassedLogins
 from ntrip.accounts.throttle import Throttle, network_of
 from ntrip.caster.listening.connection import Connection
@@ -16,6 +17,7 @@ from ntrip.caster.mountpoints.network import NetworkMountpoint
 from ntrip.caster.mountpoints.registry import Mountpoints
 from ntrip.caster.mountpoints.shared import SharedMountpoint
 from ntrip.caster.mountpoints.virtual import VirtualMountpoint
+from ntrip.caster.rovers.fence import Limits, fence_in
 from ntrip.caster.rovers.rover import Rover
 from ntrip.caster.rovers.sessions import Sessions
 from ntrip.caster.sources import Sources
@@ -37,6 +39,8 @@ Rest = Callable[[], Awaitable[None]]
 class Admission:
     def __init__(self, sources: Sources, mountpoints: Mountpoints, sessions: Sessions, gate: Gate) -> None:
         self._sources, self._mountpoints, self._sessions, self._gate = sources, mountpoints, sessions, gate
+        self.areas: dict[str, Area] = {}
+        """By mountpoint."""
         self._base_throttle = Throttle()
         self._tables = TableRequests(mountpoints, lambda: sessions.settings.caster)
         self._passed_logins: defaultdict[str, PassedLogins] = defaultdict(PassedLogins)
@@ -210,20 +214,28 @@ class Admission:
         connection.give_to(base)
 
     def lacking_right(self, rover: Rover) -> Refusal | None:
-        """By the accounts and the settings of this moment."""
+        """By the accounts and the settings of this moment, whose areas the rover is then kept to."""
         mountpoint = self._mountpoints.current.get(rover.mountpoint.name)
         if mountpoint and mountpoint.settings.public:
-            return None
+            return self._outside(rover, ()) if self.areas or rover.fence else None
         if rover.account is None:
             return Refusal(401, "this mountpoint needs a login")
         account = self._gate.accounts.get(rover.account.name)
         if account is None or account.password_hash != rover.account.password_hash:
             return Refusal(401, "your login is no longer valid")
+        if account.locked:
+            return Refusal(403, "your account is locked")
         if account.expires and account.expired(datetime.fromtimestamp(self._gate.now_s(), UTC)):
             return Refusal(403, "your account has expired")
         if not account.may_use(rover.mountpoint.name):
             return Refusal(403, "your account may not use this mountpoint")
-        return None
+        return self._outside(rover, account.areas) if account.areas or self.areas or rover.fence else None
+
+    def _outside(self, rover: Rover, own: tuple[Area, ...]) -> Refusal | None:
+        limits: Limits = (("your account", own),) if own else ()
+        if area := self.areas.get(rover.mountpoint.name):
+            limits += (("this mountpoint", (area,)),)
+        return Refusal(403, reason) if (reason := fence_in(rover, limits)) else None
 
 
 def _login_source(mountpoint: Mountpoint) -> str | None:

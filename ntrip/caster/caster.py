@@ -5,9 +5,10 @@ import logging
 import socket
 import time
 
-from ntrip.accounts import Gate
+from ntrip.accounts import Accounts, Gate
 from ntrip.caster.admission import Admission
-from ntrip.caster.alarms import UPDATE_S, Alarms
+from ntrip.caster.alarms import UPDATE_S, Alarms, Change
+from ntrip.caster.alerts.alerts import Alerts
 from ntrip.caster.cautions import SourceDoubts, all_cautions
 from ntrip.caster.config import LoadedConfig
 from ntrip.caster.listening.connection import Connections
@@ -56,6 +57,8 @@ class Caster:
         self.uploads = Uploads()
         self._source_doubts, self._reviewed_s = SourceDoubts(self.journal), time.monotonic()
         self.alarms = Alarms()
+        self.alarms.listeners.append(self._journal_alarm)
+        self.alerts = Alerts(self.alarms)
         self.alarms.add(self.uploads.alarms, level=None)
         self.alarms.add(self.sessions.clock.alarms)
         self.alarms.add(self._storage_alarms, level=None)
@@ -96,6 +99,7 @@ class Caster:
         await self._close_connections()
         self.refusals.write_log(is_last=True)
         self.gate.close()
+        await self.alerts.stop()
         await asyncio.to_thread(self.archive.close)
         if self.journal:
             await asyncio.to_thread(self.journal.close)
@@ -106,16 +110,26 @@ class Caster:
         self.loaded = loaded
         settings = self.sessions.settings = loaded.settings
         self.connections.limits = within_descriptors(settings)
-        self.gate.accounts = loaded.accounts
         self.archive.settings = settings.recording
         recorded = [*settings.sources.items(), *settings.mountpoints.items()]
         self.archive.folders = {section.record / name for name, section in recorded if section.record}
         self.sources.apply(loaded)
         self.mountpoints.apply(loaded, self.sources.streams)
         self.uploads.apply(loaded, self.mountpoints.current)
-        self._expel_unentitled()
+        self.alerts.apply(settings)
+        self._admission.areas = loaded.areas
+        self.take_accounts(loaded.accounts)
         for warning in (*all_cautions(loaded), *loaded.accounts.cautions(settings.mountpoints)):
             log.warning("%s", warning)
+
+    def take_accounts(self, accounts: Accounts) -> None:
+        self.gate.accounts = accounts
+        limited = {account.mountpoints: account for account in accounts if account.areas}.values()
+        for name, mountpoint in self.mountpoints.current.items():
+            mountpoint.has_area = name in self.loaded.areas or (
+                not mountpoint.settings.public and any(account.may_use(name) for account in limited)
+            )
+        self._expel_unentitled()
 
     async def _tend(self) -> None:
         self.connections.tend()
@@ -132,7 +146,14 @@ class Caster:
 
     async def _update_alarms(self) -> None:
         self.alarms.update()
+        self.alerts.tend()
         self.refusals.write_log()
+
+    def _journal_alarm(self, change: Change) -> None:
+        if self.journal:
+            text = change.text if change.began else f"Over: {change.text}"
+            data = {"began": change.began, "node": self.settings.caster.node}
+            self.journal.event(time.time(), "alarm", change.key, text, data=data)
 
     def _storage_alarms(self) -> dict[str, str]:
         found = {

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ntrip.accounts import Accounts
+from ntrip.accounts.area import Area, load_area
 from ntrip.correction.correction import Correction, load_correction
 from ntrip.correction.shift import year_of
 from ntrip.correction.source_epoch import with_surveyed_m
@@ -50,6 +51,8 @@ class LoadedConfig:
     server_context: ssl.SSLContext | None
     accounts: Accounts
     broker_context: ssl.SSLContext | None
+    areas: dict[str, Area]
+    """By mountpoint."""
 
 
 def load_config(path: Path) -> LoadedConfig:
@@ -81,6 +84,10 @@ def make_config(settings: Settings) -> LoadedConfig:
     for name, upload in settings.uploads.items():
         with blame(f"uploads.{name}.ca_file"):
             contexts[f"uploads/{name}"] = client_context(upload.url, upload.ca_file)
+    for name, receiver in settings.alerts.items():
+        if receiver.ca_file:
+            with blame(f"alerts.{name}.ca_file"):
+                _check_certificate(receiver.ca_file)
     corrections = {
         name: {source: load_correction(settings, name, source, catalog) for source in mountpoint.source}
         for name, mountpoint in settings.mountpoints.items()
@@ -97,8 +104,13 @@ def make_config(settings: Settings) -> LoadedConfig:
         server_context = _server_context(settings.caster.tls) if settings.caster.tls else None
     with blame("accounts.path"):
         accounts = Accounts.load(settings.accounts.path) if settings.accounts else Accounts.empty()
+    areas = {}
+    for name, mountpoint in settings.mountpoints.items():
+        if mountpoint.area:
+            with blame(f"mountpoints.{name}.area"):
+                areas[name] = load_area(mountpoint.area)
     return LoadedConfig(
-        settings, catalog, corrections, drivers, contexts, server_context, accounts, broker_context
+        settings, catalog, corrections, drivers, contexts, server_context, accounts, broker_context, areas
     )
 
 
@@ -147,6 +159,13 @@ def _broker_context(broker: BrokerSettings, key: str) -> ssl.SSLContext | None:
 
     with blame(key):
         return broker_context(broker)
+
+
+def _check_certificate(path: Path) -> None:
+    try:
+        ssl.create_default_context(cafile=path)
+    except OSError:
+        raise TransformError(f"{path} is not a readable PEM certificate") from None
 
 
 def _server_context(tls: TlsSettings) -> ssl.SSLContext:

@@ -68,7 +68,10 @@ def _entry(caster: CasterSettings, mountpoint: Mountpoint) -> StreamEntry:
         country=caster.country,
         lat_deg=lat_deg,
         lon_deg=lon_deg,
-        needs_gga=mountpoint.correction.needs_gga or is_virtual or settings.select == "nearest",
+        needs_gga=mountpoint.has_area
+        or mountpoint.correction.needs_gga
+        or is_virtual
+        or settings.select == "nearest",
         from_network=is_virtual,
         needs_login=not settings.public or getattr(stream.settings, "pass_login", False),
         fee=caster.fee,

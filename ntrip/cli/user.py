@@ -30,6 +30,11 @@ Expires = Annotated[
 Operator = Annotated[
     bool | None, typer.Option("--operator/--no-operator", help="May use the operator's page.")
 ]
+Locked = Annotated[bool | None, typer.Option("--lock/--unlock", help="A locked user cannot log in.")]
+AreaFile = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help='GeoJSON polygons, from the accounts file\'s folder. "" for none.'),
+]
 Generate = Annotated[
     bool,
     typer.Option(
@@ -47,6 +52,7 @@ def add(
     max_sessions: MaxSessions = None,
     expires: Expires = None,
     operator: Operator = None,
+    area: AreaFile = None,
     generate: Generate = False,
 ) -> None:
     """Add a user. Without --generate, the password is asked for, or read from standard input.
@@ -59,6 +65,7 @@ def add(
     path = _accounts_path(config)
     everything = not (mountpoint or group)
     rights = _changes(["*"] if everything else mountpoint, group, max_sessions, expires, operator)
+    rights |= _limits(area)
     generated, password_hash = _new_password(generate)
     with editing(path) as draft:
         if draft.has("user", name):
@@ -79,9 +86,11 @@ def change(
     max_sessions: MaxSessions = None,
     expires: Expires = None,
     operator: Operator = None,
+    area: AreaFile = None,
+    lock: Locked = None,
 ) -> None:
     """Change a user's rights. Each option replaces what was there; the rest stays."""
-    changes = _changes(mountpoint, group, max_sessions, expires, operator)
+    changes = _changes(mountpoint, group, max_sessions, expires, operator) | _limits(area, lock)
     if not changes:
         raise typer.BadParameter("nothing to change; give an option such as --mountpoint or --expires")
     _change_user(_accounts_path(config), name, changes)
@@ -114,7 +123,7 @@ def show(config: Config) -> None:
     from ntrip.accounts import Accounts
 
     accounts, now = Accounts.load(_accounts_path(config)), datetime.now(UTC)
-    rows = [("user", "mountpoints", "groups", "sessions", "expires", "operator")]
+    rows: list[tuple[str, ...]] = [("user", "mountpoints", "groups", "sessions", "expires", "operator")]
     rows += [
         (
             user.name,
@@ -126,22 +135,32 @@ def show(config: Config) -> None:
         )
         for user in sorted(accounts, key=lambda user: user.name)
     ]
+    if any(user.area or user.locked for user in accounts):  # otherwise the columns are as ever
+        users = sorted(accounts, key=lambda user: user.name)
+        more = [("area", "locked"), *((user.area or "-", "yes" if user.locked else "no") for user in users)]
+        rows = [row + own for row, own in zip(rows, more, strict=True)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
     if accounts.groups:
         print()
     for name, patterns in sorted(accounts.groups.items()):
-        print(f"group {name}: {' '.join(patterns) or '-'}")
+        area = accounts.group_areas.get(name)
+        print(f"group {name}: {' '.join(patterns) or '-'}{f'; area {area}' if area else ''}")
 
 
 @groups.command("set")
-def set_group(config: Config, name: str, mountpoint: Mountpoints) -> None:
-    """Make a group, or replace its mountpoints."""
+def set_group(config: Config, name: str, mountpoint: Mountpoints = None, area: AreaFile = None) -> None:
+    """Make a group, or replace its mountpoints or its area."""
     from ntrip.accounts.edit import editing
 
+    changes = _limits(area)
+    if mountpoint:
+        changes["mountpoints"] = [pattern for pattern in mountpoint if pattern]
+    if not changes:
+        raise typer.BadParameter("nothing to set; give --mountpoint or --area")
     with editing(_accounts_path(config)) as draft:
-        draft.put("group", name, {"mountpoints": [pattern for pattern in mountpoint or () if pattern]})
+        draft.put("group", name, changes)
     _warn_of_unmatched(config, mountpoint)
     _done(f"Set the group {name}")
 
@@ -194,6 +213,10 @@ def _changes(
     if operator is not None:
         changes["operator"] = operator or None
     return changes
+
+
+def _limits(area: str | None, lock: bool | None = None) -> dict[str, object]:
+    return {key: value or None for key, value in (("area", area), ("locked", lock)) if value is not None}
 
 
 def _accounts_path(config: Path) -> Path:

@@ -53,6 +53,8 @@ class Beat(Envelope):
     """Their names, by what they deliver and with which models."""
     watching: bool
     """Whether an operator there is looking at all rovers."""
+    alerts: set[str] = Field(default_factory=set)
+    """Digests of the alarms that it tells people of."""
 
 
 class Order(Envelope):

@@ -70,6 +70,7 @@ class Cluster:
         if self._settings.cluster:
             self._backbone = Backbone(caster.sources, self._peers, self._flash, self._send_packet)
             caster.uploads.is_ours = lambda name: _UPLOADING + name in self._peers.duties
+            caster.alerts.is_anothers = self._peers.tells_first
         self._publications: dict[str, Publication] = {}
         self._orders: dict[str, asyncio.Future[bool]] = {}
         self._agreement = Agreement(caster)
@@ -242,6 +243,7 @@ class Cluster:
             wants=self._backbone.wants(),
             mountpoints=self._agreement.ours,
             watching=self._is_watching,
+            alerts=self._caster.alerts.digests(),
         )
         self._tell("beat", beat.encode())
 

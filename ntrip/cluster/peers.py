@@ -94,6 +94,11 @@ class Peers:
     def holder(self, duty: str) -> str | None:
         return next((peer.beat.node for peer in self.live.values() if duty in peer.beat.does), None)
 
+    def tells_first(self, digest: str) -> bool:
+        """Whether a node before us by name tells people of this alarm."""
+        beats = (peer.beat for peer in self.live.values() if digest in peer.beat.alerts)
+        return any((beat.node, beat.instance) < (self.node, self.instance) for beat in beats)
+
     def share_out(self, can: set[str], is_heard: bool, now_s: float) -> None:
         """A duty stays where it is. A vacant one goes to the first node by name, which also wins a tie.
 

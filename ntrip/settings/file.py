@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from ntrip.settings.alerts import AlertSettings
 from ntrip.settings.caster import (
     AccountSettings,
     CasterSettings,
@@ -41,6 +42,7 @@ class Settings(Definitions):
     recording: RecordingSettings = RecordingSettings()
     web: WebSettings | None = None
     mqtt: MqttSettings | None = None
+    alerts: dict[Name, AlertSettings] = Field(default_factory=dict)
     sources: dict[Name, SourceSettings] = Field(default_factory=dict)
     mountpoints: dict[Name, MountpointSettings] = Field(default_factory=dict)
     uploads: dict[Name, UploadSettings] = Field(default_factory=dict)

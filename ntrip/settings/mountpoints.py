@@ -51,6 +51,7 @@ class MountpointSettings(Section):
     hysteresis_m: NonNegativeFloat = 2000
     failover_s: PositiveFloat = 5
     public: bool = False
+    area: ConfigPath | None = None
     chunked: bool | None = None
     place: str | None = None
     record: ConfigPath | None = None
@@ -118,6 +119,10 @@ class MountpointSettings(Section):
     def _holds_for_unknown_listeners(self) -> Self:
         if self.publish_at and not (self.publish and self.transforms):
             raise BadKey("publish_at", "goes with publish = true on a mountpoint that transforms; remove it")
+        if self.publish and self.area:
+            raise BadKey(
+                "publish", 'a topic\'s listeners may be anywhere; publish a mountpoint without "area"'
+            )
         if self.publish and self.heights:
             problem = "heights hold only right around a rover, and a topic's listeners may be anywhere"
             raise BadKey("publish", f'{problem}; publish a mountpoint without "heights"')

@@ -49,6 +49,10 @@ def check_uploads(
         if mountpoint is None:
             known = f"use one of {', '.join(mountpoints)}" if mountpoints else "add it"
             raise BadKey(key, f'there is no mountpoint "{upload.mountpoint}"; {known}')
+        if mountpoint.area:
+            raise BadKey(
+                key, 'the other caster\'s rovers may be anywhere; upload a mountpoint without "area"'
+            )
         if mountpoint.heights:
             problem = "heights hold only right around a rover, and the other caster's may be anywhere"
             raise BadKey(key, f'{problem}; upload a mountpoint without "heights"')

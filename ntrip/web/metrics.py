@@ -116,6 +116,8 @@ class _Metrics:
         yield _labelled("refusals_total", "Refused NTRIP requests", "status", refusals)
         yield _labelled("msm_unconverted_total", "Frames that msm = 4 left out", "mountpoint", unconverted)
         yield _single("log_dropped_lines_total", "Lines that the log has lost", self._lost_log_lines())
+        yield _single("alarms", "Alarms of this node", len(caster.alarms.current))
+        yield _single("alerts_failing", "Receivers that alerts do not reach", len(caster.alerts.failures()))
         yield _single("sessions_total", "Rovers admitted", caster.sessions.begun)
         yield _single("sent_bytes_total", "Bytes written to rovers", caster.sessions.bytes_sent)
         yield _single("connections", "Open NTRIP connections", len(caster.connections.open))

@@ -33,6 +33,8 @@ class Mountpoint(ABC):
         self.correction = next(iter(corrections.values()))
         self.settings: MountpointSettings = self.correction.settings
         self.rovers: dict[Rover, None] = {}
+        self.has_area = False
+        """Whether it has an area, or an account that may use it has."""
         self.stopped: str | None = None
         """Why a monitor keeps it from serving anyone else."""
 
@@ -64,7 +66,8 @@ class Mountpoint(ABC):
             if stream.station_message:
                 recorder(Kind.SOURCE, stream.station_message.frame)
             stream.taps.append(recorder)
-        feed.join(rover)
+        if not (rover.fence and rover.fence.is_holding):
+            feed.join(rover)
 
     def _start(self, rover: Rover, stream: Stream, feed: Feed) -> None:
         rover.read_early_gga()

@@ -54,11 +54,19 @@ class Sessions(Protocol):
     def end(self, rover: "Rover", reason: str) -> None: ...
 
 
+class Fence(Protocol):
+    is_holding: bool
+    """The rover joins no feed until it has said where it is."""
+
+    def passes(self, rover: "Rover", gga: Gga) -> bool: ...
+
+
 class Rover(Receiver):
     # Every burst touches every rover, and slots save it a cache miss each time.
     __slots__ = (
         *("_write", "bytes_sent", "chunked", "recorder", "is_open", "swept", "connection", "mountpoint"),
         *("feed", "stream", "id", "account", "user", "agent", "version", "began_s", "journalled", "logged"),
+        "fence",
         *("history", "doubts", "reviewed_station"),
         *("_sessions", "_reader", "_unread", "_uploaded_bytes", "_upload_window_ends_s", "_held"),
         "_offset_s",
@@ -95,6 +103,7 @@ class Rover(Receiver):
         self._reader, self._unread = GgaReader(), b""
         self.read_early_gga(request.headers.get("ntrip-gga", ""))
         self.recorder: Recorder | None = None
+        self.fence: Fence | None = None
         self.journalled: tuple[Gga, float] | None = None
         self.logged: tuple[Gga, float] | None = None
         """Like `journalled`, the last position that was reported, and when."""
@@ -181,6 +190,8 @@ class Rover(Receiver):
             self.recorder(Kind.GGA, gga.sentence)
         if self.history.note(gga, time.monotonic()):
             self._sessions.review_soon(self)
+        if self.fence and not self.fence.passes(self, gga):
+            return
         self.mountpoint.locate(self, gga)
         self._sessions.located(self, gga)
 

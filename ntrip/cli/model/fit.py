@@ -56,8 +56,8 @@ def fit(
     final: Annotated[bool, Option("--final", help="Do not call the model provisional.")] = False,
 ) -> None:
     """Fit a velocity grid, with its uncertainty, to station velocities."""
+    from transform.files.polygons import read_polygons
     from transform.fitting.methods import METHODS
-    from transform.fitting.velocities.exclusions import read_polygons
     from transform.fitting.velocities.fit import FitSettings, file_sha256, fit_velocities
     from transform.fitting.velocities.station_files import read_stations
     from transform.fitting.velocities.summary import describe_fit

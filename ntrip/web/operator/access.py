@@ -46,7 +46,7 @@ class Logins:
         now = self._gate.accounts.get(then.name)
         if not (now and now.operator and now.password_hash == then.password_hash):
             return None
-        if now.expired(datetime.now(UTC)) or time.monotonic() - used_s > IDLE_S:
+        if now.locked or now.expired(datetime.now(UTC)) or time.monotonic() - used_s > IDLE_S:
             return None
         self._by_token[token] = now, time.monotonic()
         return now.name

@@ -12,7 +12,7 @@ from tests.transform.fitting.velocities.networks import HEADER, write_rows
 from tests.transform.fitting.velocities.test_station_files import MATRICES, SINEX
 from tests.transform.kinematics.deformation_models import STEP, component, rough, write_grid, write_master
 from transform.errors import TransformError
-from transform.fitting.velocities.exclusions import Polygon, read_polygons
+from transform.files.polygons import Polygon, read_polygons
 from transform.fitting.velocities.station_files import read_stations
 from transform.geodesy.frames import ETRF2000
 from transform.kinematics.deformation import load_deformation_model

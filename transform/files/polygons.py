@@ -1,4 +1,4 @@
-"""Areas whose movement is not the crust's, such as landslides, from GeoJSON polygons."""
+"""Polygons from GeoJSON: landslides that a fit leaves out, or the area that a service is limited to."""
 
 import json
 from collections.abc import Iterator

@@ -1,0 +1,208 @@
+import json
+
+import numpy as np
+import pytest
+from pyproj import Geod
+from typer.testing import CliRunner
+
+from ntrip.accounts import Accounts, generate_password
+from ntrip.accounts.area import REACH_M, Area, load_area
+from ntrip.caster.config import load_config
+from ntrip.caster.rovers import fence
+from ntrip.cli.user import app
+from tests.support import rtcm
+from tests.support.live import SWISS, running, until, write_config
+from transform.errors import SettingsError
+from transform.files.polygons import Polygon
+
+GEOD = Geod(ellps="GRS80")
+PASSWORD, HASH = generate_password()
+CLOSED = SWISS + '[mountpoints.CLOSED]\nsource = "ZIMM"\n[accounts]\npath = "accounts.toml"\n'
+BERN, CHUR, HOLE = (46.95, 7.44, 600.0), (46.85, 9.53, 650.0), (46.65, 7.25, 900.0)
+EAST_BORDER = 46.9, 7.8
+
+
+def box(west, south, east, north):
+    return [[west, south], [east, south], [east, north], [west, north], [west, south]]
+
+
+def write_area(path, *polygons):
+    path.write_text(json.dumps({"type": "MultiPolygon", "coordinates": polygons}))
+    return path
+
+
+def outside(metres):
+    lon_deg, lat_deg, _ = GEOD.fwd(EAST_BORDER[1], EAST_BORDER[0], 90, metres)
+    return rtcm.gga(lat_deg, lon_deg, 700.0)
+
+
+def limited(mountpoint):
+    return SWISS.replace(f"[mountpoints.{mountpoint}]", f'[mountpoints.{mountpoint}]\narea = "west.geojson"')
+
+
+@pytest.fixture(autouse=True)
+def _areas(tmp_path, monkeypatch):
+    monkeypatch.setattr(fence, "TELL_S", (0.02, 0.02))
+    write_area(tmp_path / "west.geojson", [box(7.0, 46.5, 7.8, 47.2), box(7.2, 46.6, 7.3, 46.7)])
+    write_area(tmp_path / "east.geojson", [box(9.0, 46.5, 10.0, 47.0)])
+
+
+def test_depth_agrees_with_geodesics_on_a_ragged_border_of_20000_corners():
+    random, turn = np.random.default_rng(1), np.linspace(0, 2 * np.pi, 20_000, endpoint=False)
+    radius_deg = 0.4 + 0.05 * np.sin(37 * turn)
+    ring = np.column_stack([7.5 + radius_deg * np.cos(turn), 46.8 + radius_deg * np.sin(turn)])
+    area = Area([Polygon("canton", [ring])])
+    for lon_deg, lat_deg in random.choice(ring, 40) + random.normal(0, 0.008, (40, 2)):
+        east, north = lon_deg - 7.5, lat_deg - 46.8
+        is_inside = np.hypot(east, north) < 0.4 + 0.05 * np.sin(37 * np.arctan2(north, east))
+        near = ring[abs(ring - (lon_deg, lat_deg)).max(axis=1) < 0.05]
+        to_corners_m = GEOD.inv(*near.T, *np.full_like(near, (lon_deg, lat_deg)).T)[2]
+        depth_m = area.depth_m(lat_deg, lon_deg)
+        assert (depth_m > 0) == is_inside
+        # The corners are up to 65 m apart, and the nearest point may lie between two.
+        assert abs(depth_m) <= min(to_corners_m.min(), REACH_M) * 1.005
+        assert np.hypot(depth_m, 33) >= min(to_corners_m.min(), REACH_M) * 0.995
+
+
+def test_holes_islands_overlaps_and_lv95(tmp_path):
+    holed = [box(7, 46, 8, 47), box(7.2, 46.2, 7.6, 46.6)]
+    polygons = holed, [box(7.3, 46.3, 7.4, 46.4)], [box(7.8, 46.8, 8.2, 47.2)], [box(7, 48, 8, 49)]
+    area = load_area(write_area(tmp_path / "a.geojson", *polygons))
+    inside = {(46.1, 7.1): 1, (46.5, 7.5): 0, (46.35, 7.35): 1, (46.9, 7.9): 1, (47.5, 7.5): 0, (47, 6): 0}
+    assert {place: area.depth_m(*place) > 0 for place in inside} == inside
+    assert area.depth_m(-46.1, 7.1) == -REACH_M
+    area = load_area(write_area(tmp_path / "b.geojson", [box(2_599_500, 1_190_000, 2_610_000, 1_210_000)]))
+    assert area.depth_m(46.951083, 7.438632) == pytest.approx(500, abs=3)  # the origin of LV95
+
+
+@pytest.mark.parametrize("mountpoint", ["PLAIN", "FIXED"])
+async def test_a_rover_needs_a_gga_and_does_not_flap_on_the_border(tmp_path, mountpoint):
+    async with running(tmp_path, limited(mountpoint)) as door:
+        base, free = await door.base(), await door.rover({"PLAIN": "FIXED", "FIXED": "PLAIN"}[mountpoint])
+        rover = await door.rover(mountpoint)
+        assert [one.fence for one in door.caster.sessions.rovers.values()].count(None) == 1
+        base.send(rtcm.epoch(1))
+        await free.until_count(1094)
+        assert set(rtcm.numbers(await rover.until(lambda frames: len(frames) > 5))) == {1029}
+        assert rtcm.text(rover.frames).startswith("No corrections until you send GGA")
+
+        [served] = door.caster.mountpoints.current[mountpoint].rovers
+        for second, metres in enumerate((90, 190, -5000, 150), 2):
+            rover.send(gga := outside(metres))
+            await until(lambda gga=gga: served.gga and served.gga.body in gga)
+            base.send(rtcm.epoch(second))
+            await rover.until_frame(rtcm.observations(second, 1094))
+        assert rtcm.observations(1, 1094) not in rover.frames
+        rover.send(outside(210))
+        assert rtcm.text(await rover.until_closed()).endswith("you are outside the area of this mountpoint")
+
+        again = await door.rover(mountpoint)
+        again.send(outside(190))
+        assert set(rtcm.numbers(await again.until_closed())) == {1029}
+        assert (await door.rover(mountpoint, rtcm.gga(*HOLE), version=2)).status == 403
+
+
+async def test_a_rover_that_creeps_out_is_dropped_at_the_margin(tmp_path):
+    async with running(tmp_path, limited("PLAIN")) as door:
+        await door.rover("PLAIN", outside(-3000))
+        [rover] = door.caster.sessions.rovers.values()
+        for metres in range(-3005, 400, 10):
+            rover.locate(rover.gga._replace(lon_deg=GEOD.fwd(7.8, 46.9, 90, metres)[0]))
+            if not rover.is_open:
+                break
+        assert metres == 205
+
+
+async def test_a_users_area_replaces_those_of_its_groups(tmp_path):
+    users = {
+        "both": 'groups = ["w", "e", "none"]',
+        "own": 'groups = ["w"]\narea = "east.geojson"',
+        "free": "",
+    }
+    (tmp_path / "accounts.toml").write_text(
+        'version = 2\n[groups]\nw.area = "west.geojson"\ne.area = "east.geojson"\nnone = {}\n'
+        + "".join(
+            f'[users.{n}]\npassword_hash = "{HASH}"\nmountpoints = ["*"]\n{r}\n' for n, r in users.items()
+        )
+    )
+    async with running(tmp_path, CLOSED) as door:
+        found = {
+            name: [
+                (await door.rover("CLOSED", rtcm.gga(*place), 2, (name, PASSWORD))).status
+                for place in (BERN, CHUR, HOLE)
+            ]
+            for name in users
+        }
+        assert found == {"both": [200, 200, 403], "own": [403, 200, 403], "free": [200, 200, 200]}
+        asks_for_gga = {row[1]: row[11] for row in await door.table() if row[0] == "STR"}
+        assert (asks_for_gga["CLOSED"], asks_for_gga["PLAIN"]) == ("1", "0")
+
+
+async def test_connected_rovers_follow_reloads(tmp_path):
+    async with running(tmp_path) as door:
+        base, silent = await door.base(), await door.rover("FIXED")
+        bern, chur = [await door.rover("FIXED", rtcm.gga(*place)) for place in (BERN, CHUR)]
+        write_config(tmp_path, limited("FIXED"))
+        assert await door.service.reload() is None
+        assert "outside the area" in rtcm.text(await chur.until_closed())
+        base.send(rtcm.epoch(1))
+        await bern.until_count(1094)
+        write_area(tmp_path / "west.geojson", [box(6.0, 46.0, 6.5, 46.5)])
+        assert await door.service.reload() is None
+        assert "outside the area" in rtcm.text(await bern.until_closed())
+        write_config(tmp_path, SWISS)
+        assert await door.service.reload() is None
+        base.send(rtcm.epoch(2))
+        assert rtcm.observations(1, 1094) not in await silent.until_frame(rtcm.observations(2, 1094))
+
+
+async def test_a_networks_virtual_station_is_kept_to_the_area(tmp_path):
+    async with running(tmp_path, SWISS, "far.toml") as far:
+        text = f"""[sources.NET]\ntype = "vrs"\nurl = "ntrip://127.0.0.1:{far.port}/PLAIN"
+            [mountpoints.VRS]\nsource = "NET"\npublic = true\narea = "west.geojson"\n"""
+        async with running(tmp_path, text) as door:
+            assert (await door.rover("VRS", rtcm.gga(*CHUR), version=2)).status == 403
+            assert not far.caster.sessions.begun
+            base, rover = await far.base(), await door.rover("VRS")
+            [upstream] = far.caster.sessions.rovers.values()
+            base.send(rtcm.epoch(1))
+            await until(lambda: door.caster.sources.streams["NET"].traffic.frames)
+            rover.send(rtcm.gga(*BERN))
+            await until(lambda: upstream.gga)
+            base.send(rtcm.epoch(2))
+            assert rtcm.observations(1, 1094) not in await rover.until_frame(rtcm.observations(2, 1094))
+            rover.send(rtcm.gga(*CHUR))
+            assert "outside the area" in rtcm.text(await rover.until_closed())
+
+
+@pytest.mark.parametrize("option", [["--area", "west.geojson"], ["--lock"]])
+def test_a_limit_raises_the_files_version(tmp_path, option):
+    config, path = str(write_config(tmp_path, CLOSED)), tmp_path / "accounts.toml"
+    CliRunner().invoke(app, ["add", config, "anna"], input="secret\n")
+    refused = CliRunner().invoke(app, ["set", config, "anna", "--area", "none.geojson"])
+    assert "users.anna.area" in str(refused.exception)
+    assert path.read_text().startswith("version = 1")
+    CliRunner().invoke(app, ["set", config, "anna", *option])
+    assert path.read_text().startswith("version = 2")
+    assert CliRunner().invoke(app, ["list", config]).output.splitlines()[0].endswith("locked")
+    CliRunner().invoke(app, ["group", "set", config, "east", "--area", "east.geojson"])
+    CliRunner().invoke(app, ["set", config, "anna", "--unlock", "--area", "", "--group", "east"])
+    [anna] = Accounts.load(path)
+    assert (anna.locked, anna.areas) == (False, (load_area(tmp_path.resolve() / "east.geojson"),))
+
+
+@pytest.mark.parametrize(
+    ("content", "told"),
+    [
+        ('{"type": "LineString", "coordinates": [[7, 46], [8, 47]]}', "draw a Polygon"),
+        ('{"type": "Polygon", "coordinates": []}', "empty"),
+        (
+            '{"type": "Polygon", "coordinates": [[[6e5, 2e5], [7e5, 2e5], [7e5, 1e5]]]}',
+            "neither in longitude",
+        ),
+    ],
+)
+def test_a_file_without_an_area_is_refused(tmp_path, content, told):
+    (tmp_path / "west.geojson").write_text(content)
+    with pytest.raises(SettingsError, match=f"mountpoints.PLAIN.area: .*{told}"):
+        load_config(write_config(tmp_path, limited("PLAIN")))
