@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,10 @@ class CarriedStation(NamedTuple):
         return (self.station.id, self.station.position_m) == (other.station.id, other.station.position_m)
 
     def broadcast(self, shift_m: Vector) -> bytes:
-        return self.station.moved(plus(self.carry_m, shift_m))
+        return _moved(self.station, plus(self.carry_m, shift_m))
+
+
+_moved = lru_cache(maxsize=16)(Station.moved)  # all who have sent no GGA yet get the same
 
 
 Carried = dict[bytes, CarriedStation | str]

@@ -45,20 +45,20 @@ def _unpacker(parts: Iterable[str]) -> Callable[[bytes], tuple[bytes, ...]]:
 _pattern_of = lru_cache(maxsize=1024)(Pattern)
 
 
-class KnownBursts(dict[int, tuple[Pattern, tuple[bytes, ...]]]):
+class KnownBursts(dict[int, tuple[Pattern, bytes]]):
     """By their size, recent bursts of whole epochs that all say the same of the station."""
 
     __slots__ = ("_said",)
 
     def __init__(self) -> None:
-        self._said: set[bytes] = set()
+        self._said: tuple[bytes, ...] = ()
 
     def recognise(self, data: bytes) -> Pattern | None:
         """The pattern, if these are good frames that end their epoch and say nothing new of the station."""
         if known := self.get(len(data)):
             pattern, marks = known
             at, mask = pattern.last_flag
-            if pattern.marks(data) == marks and not data[at] & mask and not crc24q(data):
+            if b"".join(pattern.marks(data)) == marks and not data[at] & mask and not crc24q(data):
                 return pattern
         return None
 
@@ -66,12 +66,16 @@ class KnownBursts(dict[int, tuple[Pattern, tuple[bytes, ...]]]):
         """Must be shown every burst that was not recognised."""
         telling = [one for one in messages if one.time_ms is not None or one.number in STATION_MESSAGES]
         said = {one.frame if one.time_ms is None else one.frame[3:6] for one in telling}
-        if not said <= self._said or len(self) >= _MOST_PATTERNS:
+        if not said.issubset(self._said) or len(self) >= _MOST_PATTERNS:
             self.clear()
             is_of_one_mind = len(said) == len({one.number for one in telling})
-            self._said = said if is_of_one_mind else set()
+            self._said = tuple(said) if is_of_one_mind else ()
         is_whole = messages[0].after_epoch and not messages[-1].epoch_open and len(messages) <= _MOST_FRAMES
-        if is_whole and said <= self._said and FRAME_DESCRIPTIONS.isdisjoint(one.number for one in messages):
+        if (
+            is_whole
+            and said.issubset(self._said)
+            and FRAME_DESCRIPTIONS.isdisjoint(one.number for one in messages)
+        ):
             pattern = _pattern_of(tuple((one.number, len(one.frame)) for one in messages))
             data = b"".join(one.frame for one in messages)
-            self[len(data)] = pattern, pattern.marks(data)
+            self[len(data)] = pattern, b"".join(pattern.marks(data))

@@ -2,8 +2,9 @@
 
 from contextlib import suppress
 
+from ntrip.rtcm.epochs import station_id_of
 from ntrip.rtcm.fields import FieldError, Layout, Number
-from ntrip.rtcm.framing import number_of, payload_of, seal
+from ntrip.rtcm.framing import CRC_BYTES, HEADER_BYTES, number_of, payload_of, seal
 
 Vector = tuple[float, float, float]
 
@@ -14,43 +15,48 @@ STATION_MESSAGES = REFERENCE_POINTS | {PHYSICAL_STATION}
 _UNITS_PER_M = 10_000
 _BITS = 38
 _MASK = (1 << _BITS) - 1
+_SIGN = 1 << _BITS - 1
 _FIRST_BITS = {1005: (34, 74, 114), 1006: (34, 74, 114), 1032: (42, 80, 118)}
 
 
 class Station:
     """A station message. Its coordinate can be moved while every other bit stays as it came."""
 
-    __slots__ = ("_other_bits", "_positions", "_raw", "_size", "frame", "id", "number", "position_m")
+    __slots__ = ("frame", "id", "number", "position_m")
 
     def __init__(self, frame: bytes) -> None:
         self.frame = frame
         self.number = number_of(frame)
-        payload = payload_of(frame)
-        self._size = len(payload)
-        self._positions = [8 * self._size - first - _BITS for first in _FIRST_BITS[self.number]]
-        if self._positions[-1] < 0:
-            raise FieldError(f"message {self.number} has {self._size} bytes, too few for a coordinate")
-        bits = int.from_bytes(payload)
-        self.id = bits >> 8 * self._size - 24 & 0xFFF
-        fields = (bits >> position & _MASK for position in self._positions)
-        self._raw = x, y, z = [field - (field >> _BITS - 1 << _BITS) for field in fields]
-        self.position_m: Vector = (x / _UNITS_PER_M, y / _UNITS_PER_M, z / _UNITS_PER_M)
-        self._other_bits = bits & ~sum(_MASK << position for position in self._positions)
+        bits, positions = self._bits()
+        if positions[-1] < 0:
+            size = len(payload_of(frame))
+            raise FieldError(f"message {self.number} has {size} bytes, too few for a coordinate")
+        self.id = station_id_of(frame)
+        x, y, z = [(((bits >> position & _MASK) ^ _SIGN) - _SIGN) / _UNITS_PER_M for position in positions]
+        self.position_m: Vector = x, y, z
 
     def moved(self, by_m: Vector) -> bytes:
-        bits = self._other_bits
-        for raw, position, step_m in zip(self._raw, self._positions, by_m, strict=True):
-            value = raw + round(step_m * _UNITS_PER_M)
-            if (value + (1 << _BITS - 1)) >> _BITS:
+        bits, positions = self._bits()
+        for position, step_m in zip(positions, by_m, strict=True):
+            field = bits >> position & _MASK
+            value = (field ^ _SIGN) - _SIGN + round(step_m * _UNITS_PER_M)
+            if not -_SIGN <= value < _SIGN:
                 raise FieldError(f"{value / _UNITS_PER_M} m does not fit message {self.number}")
-            bits |= (value & _MASK) << position
-        return seal(bits.to_bytes(self._size))
+            bits ^= (field ^ value & _MASK) << position
+        return seal(bits.to_bytes(len(self.frame) - HEADER_BYTES - CRC_BYTES))
+
+    def _bits(self) -> tuple[int, tuple[int, int, int]]:
+        """The payload as one number, and how far X, Y and Z lie from its end."""
+        payload, (x, y, z) = payload_of(self.frame), _FIRST_BITS[self.number]
+        end = 8 * len(payload) - _BITS
+        return int.from_bytes(payload), (end - x, end - y, end - z)
 
 
 def names_no_physical_station(frame: bytes) -> bool:
     """Whether this is a 1032 with zeros for a coordinate."""
-    with suppress(FieldError):
-        return number_of(frame) == PHYSICAL_STATION and not any(Station(frame).position_m)
+    if number_of(frame) == PHYSICAL_STATION:
+        with suppress(FieldError):
+            return not any(Station(frame).position_m)
     return False
 
 

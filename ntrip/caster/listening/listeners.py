@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 _BACKLOG = 65_535  # the system lowers it to its own limit
 _KEEPALIVE_IDLE_S = 60
-_AT_ONCE, _HANDSHAKES_AT_ONCE = 500, 50  # a turn of the loop: about a tenth of a second of work
+_AT_ONCE, _HANDSHAKES_AT_ONCE = 250, 50  # a turn of the loop: about a tenth of a second of work
 _FOR_ROOM_S = 0.005
 
 Port = tuple[Address, bool]
