@@ -8,11 +8,11 @@
 The four parameters maximise the restricted likelihood, which allows for the unknown constant.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.linalg.blas import dsyrk
+from scipy.linalg.blas import dsymm, dsyrk
 from scipy.linalg.lapack import dpotri
 from scipy.optimize import Bounds, minimize
 from scipy.spatial import KDTree
@@ -23,6 +23,7 @@ from transform.geodesy.coordinates import Floats
 
 EARTH_RADIUS_M = 6_371_000.0
 _SAMPLE = 800  # the estimate costs the cube of this
+_FEWEST_FOR_NEWTON = 100  # with fewer points, one more or less may lead to another minimum
 
 # Wide log-normal priors on signal, length, local and noise_factor. They keep a handful of points from
 # claiming a perfect fit, and hardly count once there are dozens.
@@ -57,25 +58,44 @@ class Covariance:
         return self.between(places_m, places_m) + np.diag(self.local**2 + (self.noise_factor * sigmas) ** 2)
 
 
-def estimate_covariance(places_m: Floats, values: Floats, sigmas: Floats) -> Covariance:
+def estimate_covariance(
+    places_m: Floats, values: Floats, sigmas: Floats, near: Covariance | None = None
+) -> Covariance:
+    """`near`, the estimate from nearly the same measurements, only saves time."""
     chosen = _sample(places_m)
     places_m, values, sigmas = places_m[chosen], values[chosen], sigmas[chosen]
     unit = float(np.hypot(values.std(), np.median(sigmas))) or 1e-12
-    distances_m = cdist(places_m, places_m)
-    prior = np.log([1.0, max(distances_m.mean() / 2, 1.0), 0.2, 1.0])
-    best = minimize(
-        _Likelihood(distances_m, (values - values.mean()) / unit, sigmas / unit, prior).cost,
-        prior,
-        jac=True,
-        method="L-BFGS-B",
-        # The bounds keep local / signal above 1e-5, so that the matrix can always be factorised.
-        bounds=Bounds(prior - np.array([7, 7, 5, 3]), prior + np.array([4, 4, 3, 4])),
-        options={"ftol": 1e-11},
-    )
-    signal, length_m, local, noise_factor = np.exp(best.x).tolist()
     # A scale estimated from few points is unsure, so two sigma must reach as far as Student's t does.
     wider = float(stdtrit(len(values) - 1, ndtr(2))) / 2
-    return Covariance(wider * signal * unit, length_m, wider * local * unit, wider * noise_factor)
+    scales = np.array([wider * unit, 1, wider * unit, wider])
+    distances_m = cdist(places_m, places_m)
+    prior = np.log([1.0, max(distances_m.mean() / 2, 1.0), 0.2, 1.0])
+    likelihood = _Likelihood(distances_m, (values - values.mean()) / unit, sigmas / unit, prior)
+    # The bounds keep local / signal above 1e-5, so that the matrix can always be factorised.
+    bounds = Bounds(prior - np.array([7, 7, 5, 3]), prior + np.array([4, 4, 3, 4]))
+    logs = None
+    if near and len(values) >= _FEWEST_FOR_NEWTON:
+        logs = _newton(likelihood, np.log(astuple(near) / scales), bounds)
+    if logs is None:
+        logs = minimize(
+            likelihood.cost, prior, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-11}
+        ).x
+    return Covariance(*(np.exp(logs) * scales).tolist())
+
+
+def _newton(likelihood: "_Likelihood", logs: Floats, bounds: Bounds) -> Floats | None:
+    """The minimum in a third of the steps, or None if it is not close to `logs`."""
+    for _ in range(15):
+        if np.min(bounds.residual(logs)) < 0:
+            break
+        gradient = likelihood.cost(logs)[1]
+        step = np.linalg.solve(likelihood.curvature(), gradient)
+        logs = logs - step
+        if abs(step).max() < 3e-4:
+            return logs
+        if abs(step).max() > 1:
+            break
+    return None
 
 
 def _sample(places_m: Floats) -> list[int]:
@@ -126,4 +146,17 @@ class _Likelihood:
             of_points.sum() * local**2,
             of_points @ noise,
         ]
+        self._last = slope, weighted, ratio, decay, local**2 * weighted, noise * weighted
         return float(cost), np.array(gradient) + offsets / _PRIOR_WIDTHS
+
+    def curvature(self) -> Floats:
+        """Where the cost was last taken: the average information of Gilmour, Thompson and Cullis (1995)."""
+        slope, weighted, ratio, decay, by_local, by_noise = self._last
+        by_length = np.zeros_like(slope)
+        by_length[self._pairs] = ratio * ratio * decay
+        # The whole matrix times `weighted` is the values less a constant, which the projector removes.
+        by_signal = self._values - by_local - by_noise
+        halves = [by_signal, (by_length @ weighted + weighted @ by_length) / 2, by_local, by_noise]
+        changes = 2 * np.column_stack(halves)
+        projected = dsymm(1.0, slope.T, changes, lower=True) + np.outer(weighted, weighted @ changes)
+        return np.asarray(changes.T @ projected / 2 + np.diag(_PRIOR_WIDTHS**-2))

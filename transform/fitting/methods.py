@@ -16,6 +16,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dpotri
 
 from transform.errors import TransformError
 from transform.fitting.covariance import Covariance, estimate_covariance, on_sphere_m
@@ -29,7 +30,10 @@ _BLOCK = 250
 
 
 class Field(ABC):
-    """A field fitted to measurements. Their `sigmas` may be zero. A given `covariance` is not estimated."""
+    """A field fitted to measurements. Their `sigmas` may be zero. A given `covariance` is not estimated.
+
+    `near` is as for `estimate_covariance`.
+    """
 
     def __init__(
         self,
@@ -38,6 +42,7 @@ class Field(ABC):
         values: Floats,
         sigmas: Floats,
         covariance: Covariance | None = None,
+        near: Covariance | None = None,
     ) -> None:
         if not MIN_POINTS <= len(values) <= MAX_POINTS:
             remedy = "add some" if len(values) < MIN_POINTS else "merge close ones or fit a smaller area"
@@ -49,7 +54,7 @@ class Field(ABC):
         self._places_m = on_sphere_m(lat_deg, lon_deg)
         self._values = np.asarray(values, dtype=float)
         sigmas = np.asarray(sigmas, dtype=float)
-        self.covariance = covariance or estimate_covariance(self._places_m, self._values, sigmas)
+        self.covariance = covariance or estimate_covariance(self._places_m, self._values, sigmas, near)
         self._matrix = self.covariance.of_measurements(self._places_m, sigmas)
 
     def predict(
@@ -99,9 +104,9 @@ class Field(ABC):
     def _weights(self, places_m: Floats) -> Floats:
         """For each place, a row with the share of every measurement."""
 
-    @abstractmethod
     def _weights_from_others(self) -> Floats:
-        """The weights at each measurement if it had not been made."""
+        """The weights at each measurement if it had not been made; or override `leave_one_out`."""
+        raise NotImplementedError
 
 
 class Collocation(Field):
@@ -120,11 +125,18 @@ class Collocation(Field):
         weights = cho_solve(self._factor, self.covariance.between(self._places_m, places_m)).T
         return np.asarray(weights + np.outer(1 - weights.sum(axis=1), self._mean_weights))
 
-    def _weights_from_others(self) -> Floats:
-        identity = np.eye(len(self._values))
-        inverse = cho_solve(self._factor, identity)
+    def _variances(self, weights: Floats, cross: Floats) -> Floats:
+        # With these weights C·w is c plus a constant, which one column of C gives.
+        constant = weights @ self._matrix[0] - cross[:, 0]
+        unknown = self.covariance.signal**2 + self.covariance.local**2
+        return np.asarray(unknown + constant - (cross * weights).sum(axis=1))
+
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        """Dubrule's shortcut (1983): both follow from the inverse of C, with the constant projected out."""
+        upper = np.triu(dpotri(self._factor[0])[0])
+        inverse = upper + np.triu(upper, 1).T
         projector = inverse - np.outer(inverse.sum(axis=1), self._mean_weights)
-        return np.asarray(identity - projector / np.diag(projector)[:, None])
+        return projector @ self._values / np.diag(projector), np.diag(projector) ** -0.5
 
 
 class Triangles(Field):

@@ -90,7 +90,7 @@ def _without_outliers(sites: Measurements, limit_sigmas: float) -> tuple[Mask, C
     while limit_sigmas > 0 and kept.sum() >= _FEWEST_TO_JUDGE:
         suspect = np.zeros_like(kept)
         suspect[kept] = _suspects(sites.only(kept), field, limit_sigmas)
-        trial = Collocation(*sites.only(kept & ~suspect))
+        trial = Collocation(*sites.only(kept & ~suspect), near=field.covariance)
         accused = sites.only(suspect)
         predicted, sigmas = trial.predict(accused.lat_deg, accused.lon_deg)
         sigmas = np.hypot(sigmas, trial.covariance.noise_factor * accused.sigmas)
@@ -101,7 +101,7 @@ def _without_outliers(sites: Measurements, limit_sigmas: float) -> tuple[Mask, C
         if not guilty.any():
             break
         kept &= ~guilty
-        field = trial if (guilty == suspect).all() else Collocation(*sites.only(kept))
+        field = trial if (guilty == suspect).all() else Collocation(*sites.only(kept), near=trial.covariance)
     return kept, field.covariance
 
 

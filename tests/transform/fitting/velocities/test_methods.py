@@ -1,11 +1,13 @@
 """The interpolation methods, on simulated fields."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from scipy.interpolate import LinearNDInterpolator
 
 from transform.errors import TransformError
-from transform.fitting.covariance import Covariance, on_sphere_m
+from transform.fitting.covariance import Covariance, estimate_covariance, on_sphere_m
 from transform.fitting.methods import METHODS
 
 TRUTH = Covariance(signal=1.0, length_m=30e3, local=0.1, noise_factor=1.0)
@@ -114,3 +116,11 @@ def test_awkward_layouts_and_exact_values(fit, lat, lon):
 def test_too_few_points_are_refused():
     with pytest.raises(TransformError, match="there are 2"):
         METHODS["collocation"](*np.ones((4, 2)))
+
+
+@pytest.mark.parametrize("near", [TRUTH, Covariance(30.0, 500.0, 0.001, 9.0)], ids=["close", "far"])
+def test_an_earlier_estimate_leads_to_the_same_covariance(near):
+    lat, lon, _, values, sigmas = simulated(150)
+    given = on_sphere_m(lat, lon), values, sigmas
+    anew = astuple(estimate_covariance(*given))
+    assert astuple(estimate_covariance(*given, near)) == pytest.approx(anew, rel=1e-3)
