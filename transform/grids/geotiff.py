@@ -19,6 +19,7 @@ from transform.errors import TransformError
 from transform.grids.disk import read_grid_file, write_atomically
 from transform.grids.grid import Grid, Lattice
 from transform.grids.gtx import parse_gtx
+from transform.grids.named_frame import crs_of_geo_keys
 
 FORMAT_VERSION = "1"
 VELOCITY_BANDS = ("east_velocity", "north_velocity", "up_velocity")
@@ -27,7 +28,8 @@ HEIGHT_BAND = "geoid_undulation"
 
 _PIXEL_SCALE, _TIE_POINT, _MATRIX, _GEO_KEYS, _METADATA, _NODATA = 33550, 33922, 34264, 34735, 42112, 42113
 _MODEL_TYPE, _RASTER_TYPE, _CRS, _ANGULAR_UNIT = 1024, 1025, 2048, 2054
-_GEOGRAPHIC, _PIXEL_IS_POINT, _DEGREES = 2, 2, (9102, 9122)
+_DATUM, _VERTICAL_CRS, _VERTICAL_UNIT = 2050, 4096, 4099
+_GEOGRAPHIC, _PIXEL_IS_POINT, _DEGREES, _METRE = 2, 2, (9102, 9122), 9001
 _MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # A damaged size field must not exhaust the memory.
 _MOST_VALUES = 300_000_000
@@ -71,7 +73,7 @@ def write_velocity_grid(
         raise TransformError(f"a velocity grid has the bands {', '.join(names)}, not {', '.join(bands)}")
     arrays = {name: np.asarray(bands[name], dtype=np.float32) for name in names}
     lattice = Lattice(west_deg, north_deg, step_lon_deg, step_lat_deg, arrays)
-    _write(Path(path), lattice, "millimetres per year", {**metadata, "TYPE": "VELOCITY"})
+    write_grid(Path(path), lattice, "millimetres per year", {**metadata, "TYPE": "VELOCITY"})
 
 
 def write_height_grid(
@@ -86,10 +88,11 @@ def write_height_grid(
     """Values are ellipsoidal height minus national height, with rows from the north; NaN is a gap."""
     bands = {HEIGHT_BAND: np.asarray(values_m, dtype=np.float32)}
     lattice = Lattice(west_deg, north_deg, step_lon_deg, step_lat_deg, bands)
-    _write(Path(path), lattice, "metre", {**metadata, "TYPE": "VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL"})
+    write_grid(Path(path), lattice, "metre", {**metadata, "TYPE": "VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL"})
 
 
-def _write(path: Path, lattice: Lattice, unit: str, metadata: Mapping[str, str]) -> None:
+def write_grid(path: Path, lattice: Lattice, unit: str, metadata: Mapping[str, str]) -> None:
+    """Any bands, all in one unit."""
     root = ElementTree.Element("GDALMetadata")
     for key, text in sorted({"format_version": FORMAT_VERSION, **metadata}.items()):
         printable = "".join(letter if letter.isprintable() else " " for letter in text)
@@ -137,7 +140,7 @@ def _parse_tiff(content: bytes, name: str, sha256: str) -> Grid:
                 continue
             items, of_band = _items(page)
             if not lattices:
-                metadata, crs_epsg = items, _geo_keys(page).get(_CRS)
+                metadata, keys = items, _geo_keys(page)
             # Sub-grids may leave out what the first grid has said.
             names = of_band.get("description", names)
             bands = {}
@@ -156,6 +159,9 @@ def _parse_tiff(content: bytes, name: str, sha256: str) -> Grid:
         raise TransformError(f"format version {version} is newer than this program; upgrade epochcaster")
     if (method := metadata.get("interpolation_method", "bilinear")) != "bilinear":
         raise TransformError(f'the interpolation method "{method}" is not supported, only bilinear')
+    if (code := keys.get(_VERTICAL_UNIT) or _METRE) != _METRE:
+        units = dict.fromkeys(lattices[0].bands, "feet" if code in (9002, 9003) else f"EPSG:{code}") | units
+    crs_epsg = crs_of_geo_keys(keys.get(_CRS), keys.get(_DATUM), keys.get(_VERTICAL_CRS))
     return Grid(name, sha256, lattices, metadata, units, crs_epsg)
 
 

@@ -7,20 +7,46 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
+import pyproj
+from pyproj.crs import Datum  # type: ignore[attr-defined]
+from pyproj.crs.coordinate_system import Ellipsoidal2DCS
 
 from transform.errors import TransformError
 from transform.geodesy.coordinates import Bounds, Ecef, Geodetic
 from transform.geodesy.ellipsoid import to_ecef, to_geodetic
-from transform.geodesy.frames import ETRF2000, ITRF2020, Frame, change_frame, crs_name, find_frame
+from transform.geodesy.frames import (
+    ETRF2000,
+    ITRF2020,
+    Frame,
+    change_frame,
+    crs_name,
+    find_frame,
+    is_local_datum,
+)
 
 # Up to these the two frames may both be meant, as with CHTRS95 and ETRF2000.
 _MOST_HEIGHT_MM = 20.0
 _MOST_DRIFT_MM_YR = 0.6
 _FOR_A_FAMILY = {"ETRS89": ETRF2000, "WGS 84": ITRF2020}
+_WGS84_3D, _USER_DEFINED = 4979, 32767
+
+
+def crs_of_geo_keys(crs: int | None, datum: int | None, vertical: int | None) -> int | None:
+    """In PROJ's height grids the vertical key is the 3-D CRS whose ellipsoidal heights are meant."""
+    with suppress(pyproj.exceptions.CRSError):
+        if crs in (None, _USER_DEFINED) and datum:
+            axes = Ellipsoidal2DCS(axis="LATITUDE_LONGITUDE")
+            crs = pyproj.crs.GeographicCRS("unknown", Datum.from_epsg(datum), axes).to_epsg(50)
+    with suppress(pyproj.exceptions.CRSError):
+        is_3d = vertical and vertical != _WGS84_3D and pyproj.CRS.from_epsg(vertical).is_geographic
+        if is_3d and not (crs and is_local_datum(crs)):
+            return vertical
+    return None if crs == _USER_DEFINED else crs or None
 
 
 def named_frame(code: str | int | None) -> str | None:
-    name = crs_name(f"EPSG:{code}" if isinstance(code, int) else code or "")
+    """A code in the GeoKeys that is newer than PROJ's database stays a code."""
+    name = (crs_name(f"EPSG:{code}") or f"EPSG:{code}") if isinstance(code, int) else crs_name(code or "")
     return None if name == "WGS 84" else name
 
 
@@ -82,6 +108,8 @@ def _centre_in(own: Frame | None, used: Frame, area: Bounds, epoch: float) -> Ec
 
 
 def _judge(file: str, named: str, used: Frame, size: float | None, most: float, unit: str) -> str:
+    if named.startswith("EPSG:"):
+        return f"{file} says that it is in {named}, which PROJ does not know. It is used in {used.name}"
     clash = f"{file} says that it is in {named}, not in {used.name}"
     if size is not None:
         clash += f"; the two differ by {size:.1f} {unit} there"

@@ -111,3 +111,42 @@ def test_grids_that_the_first_release_wrote_give_its_numbers():
     expected = (45.39998968396648, -75.69999042642469, 113.3370608723415)
     assert transformer.transform(*point) == pytest.approx(expected, abs=1e-11)
     assert not transformer.warnings(*point)
+
+
+def geoid_with_keys(path, **changes):
+    """50 m everywhere in Puerto Rico."""
+    codes = {"crs": 2048, "datum": 2050, "vertical": 4096, "unit": 4099}
+    keys = [1, 1, 1, 2 + len(changes), 1024, 0, 1, 2, 1025, 0, 1, 2]
+    keys += [part for name, value in changes.items() for part in (codes[name], 0, 1, value)]
+    tags = [(33550, "d", 3, (1, 1, 0)), (33922, "d", 6, (0, 0, 0, -67, 19, 0)), (34735, "H", len(keys), keys)]
+    tifffile.imwrite(path, np.full((2, 2), 50, np.float32), extratags=tags)
+    return path
+
+
+@pytest.mark.parametrize(
+    "keys", [{"crs": 32767, "datum": 1116}, {"crs": 4326, "vertical": 6319}, {"crs": 6318, "vertical": 6641}]
+)
+def test_other_geo_keys_that_name_nad83(tmp_path, keys):
+    path, point = geoid_with_keys(tmp_path / "h.tif", **keys), (18.4, -66.1, 10, 2026.0)
+    in_nad83 = pyproj.Transformer.from_crs(9989, 6319).transform(*point)[2]
+    height = Transformer("ITRF2020", f"ITRF2020+{path}").transform(*point)[2]
+    assert height == pytest.approx(in_nad83 - 50, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"crs": 4326, "unit": 9003}, 'is in "feet"'),
+        ({"crs": 32767, "datum": 6150}, "a local datum"),
+        ({"crs": 19999}, "in EPSG:19999, which has no link to ITRF2020"),
+    ],
+)
+def test_geo_keys_that_forbid_a_guess(tmp_path, keys, cause):
+    with pytest.raises(TransformError, match=cause):
+        Transformer("ITRF2020", f"ITRF2020+{geoid_with_keys(tmp_path / 'h.tif', **keys)}")
+
+
+def test_a_code_that_proj_does_not_know_takes_the_configured_frame(tmp_path):
+    geoid_with_keys(tmp_path / "h.tif", crs=19999)
+    heights = configured(tmp_path, '[heights.a]\npath = "h.tif"\nframe = "ITRF2020"').heights("a")
+    assert "EPSG:19999, which PROJ does not know" in heights.warning

@@ -15,7 +15,7 @@ from transform.fitting.quasigeoid.terrain import PLATE_MGAL_M
 from transform.geodesy.coordinates import Floats, Geodetic
 from transform.geodesy.ellipsoid import to_ecef
 from transform.gravity import normal_gravity_at_height
-from transform.grids.geotiff import HEIGHT_BAND, _write, write_height_grid
+from transform.grids.geotiff import HEIGHT_BAND, write_grid, write_height_grid
 from transform.grids.grid import Grid, Lattice
 from transform.swiss import plausible
 from transform.swiss.projection import to_ch1903plus
@@ -47,9 +47,11 @@ class Products:
         corner = nodes.west_deg, nodes.north_deg, nodes.step_lon_deg, nodes.step_lat_deg
         write_height_grid(quasigeoid, *corner, nodes.bands[HEIGHT_BAND], metadata)
         if gravity:
-            _write(gravity, self.gravity, "mGal", {**metadata, "TYPE": "GRAVITY_ANOMALY"})
+            write_grid(gravity, self.gravity, "mGal", {**metadata, "TYPE": "GRAVITY_ANOMALY"})
         if deflections:
-            _write(deflections, self.deflections, "arc-second", {**metadata, "TYPE": "VERTICAL_DEFLECTION"})
+            write_grid(
+                deflections, self.deflections, "arc-second", {**metadata, "TYPE": "VERTICAL_DEFLECTION"}
+            )
 
     def at_points(self, table: Table) -> dict[str, Iterable[str]]:
         lat_deg, lon_deg = columns.positions_deg(table)
