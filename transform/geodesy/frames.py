@@ -79,7 +79,9 @@ _SAME_AS = {
         for year in ("08", "14", "20")
     },
     **{f"ETRF{year}": f"ETRF20{year}" for year in ("00", "14", "20")},
-    **{f"CHTRF{year}": "CHTRS95" for year in ("", "95", "98", "2004", "2010", "2016", "2022")},
+    **{f"CHTRF{year}": "CHTRS95" for year in ("", "95", "98", "04", "10", "16", "22")},
+    **{f"CHTRF{year}": "CHTRS95" for year in (1995, 1998, 2004, 2010, 2016, 2022)},
+    "ITRF05": "ITRF2005",
     **dict.fromkeys(("DREF91", "ETRS89/DREF91"), "ETRS89/DREF91/2016"),
     "RGF93": "RGF93V2B",
 }

@@ -138,8 +138,8 @@ class DeformationModel(KinematicModel):
         stated_apart = {axis for layer in layers if not layer.offsets for axis in layer.sigmas}
         self._has_uncertainty = all(set(one.offsets) <= set(one.sigmas) | stated_apart for one in layers)
         if own := _own_datum(master, frame):
-            base = national_base(own, frame)
-            self.datum = Datum(own, master.nominal_epoch, base, self._add_offset, self._take_offset_off)
+            self.frame = national_base(own, frame)
+            self.datum = Datum(own, master.nominal_epoch, self.frame, self._add_offset, self._take_offset_off)
 
     def displacement_m(self, lat_deg: Floats, lon_deg: Floats, from_epoch: Epoch, to_epoch: Epoch) -> Triple:
         east, north, up = self._terms(lat_deg, lon_deg, from_epoch, to_epoch, sigmas=False).sum(axis=0)

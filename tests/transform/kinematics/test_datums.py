@@ -73,6 +73,14 @@ def test_later_itrfs_go_by_new_zealands_own_parameters(model, defmodel):
     assert_allclose(ours, defmodel(*in_itrf96, direction="INVERSE")[:3], rtol=0, atol=0.0001)
 
 
+def test_a_change_of_epoch_leaves_the_point_where_it_is_in_the_datum(model):
+    later = between("ITRF2014", "ITRF2014", model).transform(*WARD, 2010.0, 2026.0)
+    to_datum = between("ITRF2014", "NZGD2000-XYZ", model)
+    assert_allclose(
+        to_datum.transform(*later, 2026.0), to_datum.transform(*WARD, 2010.0), rtol=0, atol=0.0002
+    )
+
+
 def test_the_model_is_found_by_its_datum_or_asked_for(model, tmp_path):
     with pytest.raises(TransformError, match=r"nz_linz_nzgd2000.*--model"):
         Transformer("ITRF96", "NZGD2000")
