@@ -24,6 +24,7 @@ LEAST_MARGIN_DEG = 0.25
 GRAVITY = ("gravity", "g", "gravity_mgal", "g_mgal", "gravity_ms2", "g_ms2", "schwere", "pesanteur")
 _GRAVITY_UNITS_M_S2 = (1.0, 1e-2, 1e-5, 1e-8)  # m/s², Gal, mGal and µGal: the size tells them apart
 _MOST_CELLS = 50_000_000
+_PLACEHOLDER_IS_COMMONER = 4
 
 
 class Quantity(NamedTuple):
@@ -86,7 +87,22 @@ def read_values(path: Path, quantity: Quantity, area: Bounds) -> Cells | Points:
     if not quantity.lowest <= found.values.min() <= found.values.max() <= quantity.highest:
         span = f"{found.values.min():g} to {found.values.max():g}"
         raise TransformError(f"{path}: its values run from {span}; {quantity.remedy}")
+    if quantity is ANOMALY:
+        _refuse_placeholder(path, found)
     return found
+
+
+def _refuse_placeholder(path: Path, found: Cells | Points) -> None:
+    """Rounding repeats values too, but not one of them far more often than any other."""
+    given = found.values
+    if isinstance(found, Points):  # A base station is measured again and again.
+        given = given[np.unique(found.lat_deg + 1j * found.lon_deg, return_index=True)[1]]
+    values, counts = np.unique(given, return_counts=True)
+    if len(values) > 1 and counts.max() > _PLACEHOLDER_IS_COMMONER * max(np.sort(counts)[-2], 2):
+        raise TransformError(
+            f"{path}: {counts.max()} anomalies are exactly {values[counts.argmax()]:g}, so that marks gaps; "
+            "remove those rows, or make it the grid's nodata"
+        )
 
 
 def measured_gravity_m_s2(table: Table) -> Floats:

@@ -84,7 +84,7 @@ def read_global_model(path: Path, highest_degree: int) -> GlobalModel:
             (n, words) for n, line in enumerate(read_lines(stream, str(path)), 1) if (words := line.split())
         )
         head = _head(path, lines)
-        gm_m3_s2 = _constant(path, head, "earth_gravity_constant", GRS80_GM_M3_S2, 1e-5)
+        gm_m3_s2 = _constant(path, head, "gravity_constant", GRS80_GM_M3_S2, 1e-5)
         radius_m = _constant(path, head, "radius", GRS80.a_m, 2e-3)
         if head.get("norm", "fully_normalized") != "fully_normalized":
             raise TransformError(f"{path}: its coefficients must be fully_normalized; take ICGEM's file")
@@ -92,7 +92,8 @@ def read_global_model(path: Path, highest_degree: int) -> GlobalModel:
             raise TransformError(f"{path}: the header needs a max_degree of 2 or more; take ICGEM's file")
         coefficients = _coefficients(path, lines, min(int(head["max_degree"]), highest_degree))
 
-    tide_system = head.get("tide_system") if head.get("tide_system") in _C20_TO_ZERO_TIDE else None
+    stated = head.get("tide_system", "").lower().replace("-", "_")
+    tide_system = stated if stated in _C20_TO_ZERO_TIDE else None
     coefficients[2, 0] += _C20_TO_ZERO_TIDE[tide_system or "zero_tide"]
     coefficients[:2] = 0
     for k in range(1, min(5, (len(coefficients) - 1) // 2) + 1):
@@ -114,7 +115,7 @@ def _head(path: Path, lines: Iterator[tuple[int, list[str]]]) -> dict[str, str]:
         if words[0].startswith("begin_of_head"):
             head.clear()
         elif len(words) > 1 and words[1].isprintable():
-            head[words[0]] = words[1]
+            head[words[0].lower().removeprefix("earth_")] = words[1]
     raise TransformError(f"{path}: not a model in ICGEM's format, whose header closes with end_of_head")
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from transform.errors import TransformError
 from transform.fitting.covariance import EARTH_RADIUS_M
 from transform.fitting.progress import Progress, unshown
+from transform.fitting.quasigeoid import checks
 from transform.fitting.quasigeoid.cells import M_PER_DEG, Cells, margin_deg, widened
 from transform.fitting.quasigeoid.files import LEAST_MARGIN_DEG, Points
 from transform.fitting.quasigeoid.global_model import GRS80_GM_M3_S2, MGAL, GlobalModel
@@ -34,7 +35,6 @@ _GOOD_MARGIN_DEG = 0.9
 _FINEST_FOR_POINTS_DEG = 0.01
 _MOST_CELLS = 2_000_000
 _WIDEST_GAP_M = 25_000
-_LONG_WAVE_LIMIT_MGAL = 10
 
 
 @dataclass(frozen=True)
@@ -99,11 +99,13 @@ def compute_quasigeoid(
     above_m = height_m + model.on_surface(*middle, np.zeros((1, 1)))[0] / 9.8
     potential, global_mgal = model.on_surface(elevation.lat_deg, elevation.lon_deg, above_m)
     gradient = elevation.holding(anomaly_mgal - global_mgal).upward_gradient() * measured
-    within_cells_mgal = correction.means_over(elevation) - terrain_correction_mgal(elevation)
-    residual_mgal = (anomaly_mgal - global_mgal + within_cells_mgal) * measured
+    whole_mgal, between_cells_mgal = correction.means_over(elevation), terrain_correction_mgal(elevation)
+    residual_mgal = (anomaly_mgal - global_mgal + whole_mgal - between_cells_mgal) * measured
     on_level_mgal = residual_mgal - height_m * gradient
-    notes += _check_against_model(elevation.holding(on_level_mgal), measured, model)
-    notes += _check_against_terrain(elevation, anomaly_mgal, measured)
+    notes += checks.against_model(elevation.holding(on_level_mgal), measured, model)
+    notes += checks.against_terrain(elevation, anomaly_mgal, measured)
+    notes += checks.for_steps(elevation, anomaly_mgal + whole_mgal, measured)
+    notes += checks.of_correction(whole_mgal, between_cells_mgal)
 
     layers = np.array([on_level_mgal, gradient]) * MGAL
     at_sea_level, upward = stokes(elevation, layers, part, taper, progress)
@@ -171,34 +173,6 @@ def _anomalies(
             f"Warning: around the area, the global model stands in for {(~measured).sum()} empty cells."
         )
     return anomaly_mgal, measured, notes
-
-
-def _check_against_model(residual: Cells, measured: Mask, model: GlobalModel) -> list[str]:
-    """Waves that the model resolves are the same in any free-air anomalies."""
-    long_mgal = residual.smoothed(2.5 * EARTH_RADIUS_M / min(model.degree, 250))[measured]
-    mean, size = residual.values[measured].mean(), np.sqrt(np.mean(long_mgal**2))
-    if size > _LONG_WAVE_LIMIT_MGAL:
-        raise TransformError(
-            f"the anomalies miss {model.name} by {size:.0f} mGal in waves that it resolves; give free-air "
-            "anomalies, not Bouguer ones, in mGal and against GRS80's normal gravity"
-        )
-    return [
-        f"Anomalies minus the model: mean {mean:+z.1f} mGal; rms {size:.1f} mGal in waves that it resolves."
-    ]
-
-
-def _check_against_terrain(elevation: Cells, anomaly_mgal: Floats, measured: Mask) -> list[str]:
-    """Over short distances free-air anomalies rise with the terrain as a Bouguer plate does."""
-    sigma_m = 3 * elevation.steps_deg[0] * M_PER_DEG
-    hills_m, bumps_mgal = (
-        (one.values - one.smoothed(sigma_m))[measured] for one in (elevation, elevation.holding(anomaly_mgal))
-    )
-    if hills_m.std() < 20 or 0.6 < (rise := hills_m @ bumps_mgal / (hills_m @ hills_m)) / PLATE_MGAL_M < 1.4:
-        return []
-    return [
-        f"Warning: the anomalies rise by {rise:z.2f} mGal for each metre of terrain, where free-air "
-        "anomalies rise by 0.11. Check their kind, and the unit and place of the elevations."
-    ]
 
 
 def _frame_shift_m(cells: Cells, frame: Frame) -> Floats:

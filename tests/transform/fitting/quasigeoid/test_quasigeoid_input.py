@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from tests.transform.fitting.quasigeoid import point_masses as field
 from tests.transform.fitting.quasigeoid.point_masses import LAT, LON, hills_m, quasigeoid, write_xyz
 from transform.errors import TransformError
+from transform.fitting.quasigeoid import checks
 from transform.fitting.quasigeoid.cells import Cells
 from transform.fitting.quasigeoid.files import ANOMALY, ELEVATION, read_cells, read_values
 from transform.fitting.quasigeoid.global_model import read_global_model
@@ -176,3 +177,44 @@ def test_properties_means_keep_the_total(rows, columns):
 
     given = cells(11, 5).holding(np.arange(55.0).reshape(11, 5) ** 2)
     assert given.means_over(cells(rows, columns)).mean() == pytest.approx(given.values.mean())
+
+
+def test_another_gm_and_radius_and_other_spellings_give_the_same_field(file):
+    def model(head, gm, radius):
+        ratios = [3.986005e14 / gm * (6378137 / radius) ** n for n in range(5)]
+        rows = [(n, m, 1e-6 / n**2, m * 1e-7 / n**2) for n in range(2, 5) for m in range(n + 1)]
+        rows[0] = 2, 0, -4.84165e-4, 0
+        lines = [f"gfc {n} {m} {c * ratios[n]:.14e} {s * ratios[n]:.14e}" for n, m, c, s in rows]
+        text = "\n".join([head.format(gm, radius), "max_degree 4\nend_of_head", *lines])
+        found = read_global_model(file(text.replace("e-0", "D-0")), 4)
+        return np.ravel(found.on_surface(np.array([46.0]), np.array([3.0]), np.zeros((1, 1))))
+
+    usual = model("earth_gravity_constant {}\nradius {}\ntide_system tide_free", 3.986005e14, 6378137)
+    other = model("gravity_constant {}\nRadius {}\ntide_system Tide-Free", 3.986004415e14, 6378136.3)
+    assert other == pytest.approx(usual, abs=1e-5)
+
+
+def test_a_value_that_marks_gaps_is_refused_but_rounding_is_not(tmp_path):
+    values = np.random.default_rng(1).normal(0, 15, (60, 60))
+    corner = -1.5, 48.5, 0.05
+    assert isinstance(
+        read_values(write_raster(tmp_path / "a.tif", values.round(), *corner), ANOMALY, AREA), Cells
+    )
+    values[20:25, 20:25] = 0
+    with pytest.raises(TransformError, match="25 anomalies are exactly 0, so that marks gaps"):
+        read_values(write_raster(tmp_path / "a.tif", values, *corner), ANOMALY, AREA)
+
+
+def test_kilometres_blunders_and_a_lost_correction_draw_warnings():
+    height_m = np.random.default_rng(1).uniform(500, 1500, (30, 30))
+    terrain = Cells(46 + 0.02 * np.arange(30), 7 + 0.02 * np.arange(30), height_m)
+    anomaly_mgal, measured = 0.11 * height_m - 90, np.ones((30, 30), dtype=bool)
+    assert not checks.against_terrain(terrain, anomaly_mgal, measured)
+    assert (
+        "rise by 110" in checks.against_terrain(terrain.holding(height_m / 1000), anomaly_mgal, measured)[0]
+    )
+    assert not checks.for_steps(terrain, anomaly_mgal, measured)
+    anomaly_mgal[10, 20] += 60
+    assert "latitude 46.2" in checks.for_steps(terrain, anomaly_mgal, measured)[0]
+    assert not checks.of_correction(np.array([3.0]), np.array([2.0]))
+    assert "Check its unit" in checks.of_correction(np.array([0.003]), np.array([2.0]))[0]
