@@ -123,6 +123,8 @@ def load_plane(path: Path, name: str, lv03: Callable[[], Plane]) -> OwnPlane:
     file = found.file
     method = file.fit + (f" and {file.residuals}" if file.residuals != "none" else "")
     quality = "unchecked" if file.accuracy_m is None else f"{1000 * file.accuracy_m:.1f} mm rms"
+    if len(misses_m := found.residuals_m[~np.isnan(found.residuals_m[:, 2]), 2]) > 1 and file.heights:
+        quality += f"; height residuals {1000 * np.sqrt(np.mean(misses_m**2)):.1f} mm rms"
     label = f"{name} {file.version} ({method} on {len(file.control)} control points, {sha256[:8]}, {quality})"
     basis = Basis(name=name, version=file.version, sha256=sha256, label=label, accuracy_m=file.accuracy_m)
     return FittedPlane(base, basis, found)

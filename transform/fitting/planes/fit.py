@@ -18,6 +18,7 @@ from transform.planes.weights import usual_spacing_m
 
 METHODS: tuple[Method, ...] = get_args(Method)
 _STEEPEST = 0.25
+_GROSS_M = 0.05  # a sigma0 that is no longer noise
 _WORST_FIT = 0.2  # the residuals over the points' distances from their centroid
 
 
@@ -110,6 +111,7 @@ def fit_plane(
     if height_kind:
         levelled = control.only(control.has_height)
         adjustments.append(adjust(height_kind, levelled.source, levelled.target, centre))
+        _check_height_scale(levelled, adjustments[1])
         coefficients[:4, 2:] = adjustments[1].coefficients
         for name in levelled.names[outliers(height_kind, levelled.source, levelled.target)]:
             named[name] = "position and height" if name in named else "height"
@@ -151,3 +153,26 @@ def _check_shape(control: Control, adjustment: Adjustment, residuals: Method) ->
             raise TransformError(
                 "the source is a mirror image of the target; swap the names E1 and N1 (the Swiss y is east)"
             )
+    if adjustment.kind.name == "helmert3d" and adjustment.sigma0_m > _GROSS_M:
+        flipped = control.source * (1, 1, -1)
+        if (
+            adjust(adjustment.kind, flipped, control.target, flipped.mean(axis=0)).sigma0_m
+            < adjustment.sigma0_m / 10
+        ):
+            raise TransformError("the source is a mirror image of the target; H1 must count upwards")
+
+
+def _check_height_scale(levelled: Control, adjustment: Adjustment) -> None:
+    """Heights get no scale, so those in feet, or depths, would be off between the control points."""
+    if adjustment.redundancy < 2 or adjustment.sigma0_m < _GROSS_M:
+        return
+    reduced = levelled.source - levelled.source.mean(axis=0)
+    design = reduced if adjustment.kind.needs_area else reduced[:, 2:]
+    wanted_m = levelled.target[:, 2] - levelled.target[:, 2].mean()
+    factors = np.linalg.lstsq(design, wanted_m)[0]
+    left_m = np.linalg.norm(wanted_m - design @ factors)
+    if abs(factors[-1] - 1) > 0.5 and abs(factors[-1]) > 1e-4 and left_m < np.linalg.norm(wanted_m) / 10:
+        raise TransformError(
+            f"H2 changes by {factors[-1]:.3g} m for each unit of H1; give H1 in metres and upwards, or use "
+            "--height-fit none"
+        )

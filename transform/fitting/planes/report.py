@@ -11,7 +11,7 @@ from transform.fitting import pages
 from transform.fitting.columns import decimals
 from transform.fitting.maps import new_figure
 from transform.fitting.planes.fit import PlaneFit, vector_rms
-from transform.fitting.planes.least_squares import Adjustment
+from transform.fitting.planes.least_squares import Adjustment, is_collinear
 from transform.geodesy.coordinates import Floats
 
 _MOST_LABELS = 100
@@ -42,6 +42,10 @@ def describe(fit: PlaneFit) -> Iterator[str]:
     for first, second in fit.steep_pairs()[:5] if file.residuals != "none" else ():
         yield f"Warning: {first} and {second} are too close for their different residuals, so the way back is"
         yield "  unsure beside them; exclude one."
+    if not fit.local.is_spatial and np.linalg.det(fit.local.matrix) < 0:
+        yield "Warning: this fit mirrors, as if E1 and N1 were swapped. Other points must be swapped alike."
+    if "rotation" in fit.adjustments[0].kind.parameters and is_collinear(fit.control.source[:, :2]):
+        yield "Warning: on one line, swapped E1 and N1 would fit as well; add a point off it."
     yield from _check_points(fit)
 
 

@@ -200,3 +200,31 @@ def test_two_points_fit_but_say_that_nothing_checks_them(control, tmp_path):
     path = control(LOCAL[:2], helmert(LOCAL[:2]))
     assert "nothing checks it" in plane(path, "-o", tmp_path / "site.json").stdout
     assert "unchecked" in Transformer(str(tmp_path / "site.json"), "LV95+LN02").models()[0].label
+
+
+@pytest.mark.parametrize(
+    ("factors", "options", "cause"),
+    [
+        (1 / 0.3048, [], "H2 changes by 0.305 m"),
+        (1000, ["--height-fit", "plane"], "H2 changes by 0.001 m"),
+        ((1, 1, -1), [], "H2 changes by -1 m"),
+        ((1, 1, -1), ["--fit", "helmert3d"], "H1 must count upwards"),
+    ],
+)
+def test_heights_in_another_unit_or_downwards_are_refused(control, factors, options, cause):
+    with pytest.raises(TransformError, match=cause):
+        plane(control(LOCAL * factors, helmert(LOCAL)), *options)
+
+
+def test_swapped_axes_that_fit_draw_a_warning(control):
+    assert "Warning" not in plane(control(LOCAL, helmert(LOCAL)), "--fit", "affine").stdout
+    assert "this fit mirrors" in plane(control(LOCAL[:, [1, 0, 2]], helmert(LOCAL)), "--fit", "affine").stdout
+    line = np.outer([0, 10, 25, 60], [3, 1, 0.1])
+    assert "swapped E1 and N1 would fit" in plane(control(line[:, [1, 0, 2]], helmert(line))).stdout
+
+
+def test_the_label_does_not_hide_poor_heights(control, tmp_path):
+    target = helmert(LOCAL) + np.outer([0.2, -0.2] * 7, [0, 0, 1])
+    plane(control(LOCAL, target), "-o", tmp_path / "site.json")
+    site = str(tmp_path / "site.json")
+    assert "height residuals 200.0 mm rms" in Transformer(site, "LV95+LN02").models()[0].label
