@@ -20,6 +20,9 @@ _MOST_AT_ONCE = 5
 
 def all_cautions(loaded: LoadedConfig) -> Iterator[str]:
     yield from cautions(loaded.settings)
+    for name in loaded.settings.models:  # The web service uses them too.
+        if warning := loaded.catalog.model(name).warning:
+            yield f"models.{name}: {warning}"
     now = year_of(time.time())
     yield from filter(None, (_on_epoch(loaded, name, None, now) for name in loaded.settings.sources))
     for name, corrections in loaded.corrections.items():

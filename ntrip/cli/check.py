@@ -15,7 +15,7 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
     from ntrip.settings.file import blame
 
     loaded = load_config(config)
-    settings = loaded.settings
+    settings, catalog = loaded.settings, loaded.catalog
     with blame(config):
         monitors = load_monitors(loaded)
     for address in settings.caster.listen:
@@ -50,6 +50,12 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
         print(f"monitor {name}: source {monitor.settings.source} on {monitor.settings.mountpoint}")
         for warning in monitor.expected.warnings:
             print(f"warning: monitors.{name}: {warning}")
+    for name in settings.planes:
+        with blame(config), blame(f"planes.{name}"):
+            plane = catalog.lv03("auto") if name.upper() == "LV03" else catalog.plane(name, "auto")
+        print(f"plane {plane.bases[-1].label}")
+        for basis in (one for one in plane.bases if one.warning):
+            print(f"warning: planes.{name}: {basis.warning}")
     for warning in (*all_cautions(loaded), *loaded.accounts.cautions(settings.mountpoints)):
         print(f"warning: {warning}")
     print(f"{config} is valid")

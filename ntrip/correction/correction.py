@@ -53,7 +53,7 @@ class Correction:
     @property
     def needs_gga(self) -> bool:
         """Whether what a rover gets depends on where it is."""
-        return bool(self.settings.transforms and self.shift and self.shift.models)
+        return bool(self.settings.transforms and self.shift and self.shift.has_epoch_or_heights)
 
     @cached_property
     def depends_on_place(self) -> bool:
@@ -105,8 +105,9 @@ class Correction:
             parts.append(f"datum {self.settings.datum}")
         if makes := self._makes():
             parts.append(makes)
-        for own in dict.fromkeys((self.shift.station_frame or self.shift.source.frame, frame)):
-            if self.shift.source.frame.epsg != frame.epsg and (accuracy_m := own.link_accuracy_m):
+        given = self.shift.station_frame or self.shift.source.frame
+        for own in (given, frame):
+            if given.epsg != frame.epsg and (accuracy_m := own.link_accuracy_m):
                 parts.append(f"link to {own.name} good to {accuracy_m:.3g} m")
         if provisional := [model.name for model in self.shift.models if model.provisional]:
             parts.append(f"provisional: {' and '.join(provisional)}")
@@ -195,7 +196,7 @@ def load_correction(settings: Settings, name: str, source_name: str, catalog: Ca
     if mountpoint.transforms:
         with blame(f"sources.{source_name}.epoch"):
             shift = _with_datums(shift)
-    if mountpoint.transforms and shift.models:
+    if mountpoint.transforms and shift.uses_model:
         with blame(key("model")):
             check_link(shift.source.frame, model.frame)
     _check_projection(projection, target, key("projection" if mountpoint.projection else "datum"))

@@ -11,7 +11,7 @@ epoch. F takes a point from there to the mountpoint's frame and epoch.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from transform.geodesy.coordinates import Ecef, Floats, Geodetic
 from transform.geodesy.ellipsoid import enu_to_ecef, to_ecef, to_geodetic
 from transform.geodesy.frames import Frame, change_frame
 from transform.heights.surfaces import HeightSystem
-from transform.kinematics.velocities import KinematicModel, move
+from transform.kinematics.velocities import KinematicModel, find_datum, move
 
 
 @lru_cache
@@ -60,8 +60,21 @@ class StationShift:
     def models(self) -> list[KinematicModel | HeightSystem]:
         """What the coordinates depend on."""
         surfaces = [heights for heights in (self.heights, self.receiver_heights) if heights]
-        moves = any((self.source.epoch, self.target.epoch, self.target.height_epoch, self.heights))
-        return [self.model, *surfaces] if moves else []
+        return [self.model, *surfaces] if self.uses_model else [*surfaces]
+
+    @property
+    def has_epoch_or_heights(self) -> bool:
+        return any((self.source.epoch, self.target.epoch, self.target.height_epoch, self.heights))
+
+    @cached_property
+    def uses_model(self) -> bool:
+        """A datum such as SWEREF99 has an epoch, but its link brings its own velocities."""
+        ends = (self.station_frame or self.source.frame, self.source), (self.target.frame, self.target)
+        for (frame, reference), (other, _) in (ends, ends[::-1]):
+            datum = find_datum(frame, other, self.model)
+            if (reference.epoch or reference.height_epoch) and datum in (None, self.model.datum):
+                return True
+        return bool(self.heights and (self.heights.position_epoch or self.model.datum))
 
     @property
     def geoid(self) -> HeightSystem | None:
