@@ -209,7 +209,10 @@ def check(rover, log):
     if not rover.has_left:
         assert rtcm.numbers(rover.frames[-1:]) == [1029], "dropped without a word"
         reasons = re.findall(rf"on {rover.mountpoint} left after [^:]*: (.*)", log)
-        assert any(rtcm.text(rover.frames).endswith(reason) for reason in reasons)
+        assert any(rtcm.text(rover.frames).endswith(reason) for reason in reasons), (
+            rtcm.text(rover.frames),
+            reasons,
+        )
 
 
 async def play(seed, folder, steps=150):
@@ -245,7 +248,7 @@ def holds(seed, folder, caplog):
         rovers = asyncio.run(play(seed, folder))
     assert not [record for record in caplog.records if record.exc_info], caplog.text
     for rover in rovers:
-        check(rover, caplog.text)
+        check(rover, "\n".join(caplog.messages))
 
 
 @settings(
