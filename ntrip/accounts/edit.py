@@ -19,6 +19,10 @@ from transform.errors import SettingsError
 from transform.settings.toml_file import read_toml
 
 
+class BadChange(SettingsError):
+    """With this change, the file would not load."""
+
+
 class Draft:
     """The file's content while it is changed. `kind` is "user" or "group"."""
 
@@ -97,6 +101,10 @@ def _stamped(text: str) -> str:
 
 
 def _replace(path: Path, document: tomlkit.TOMLDocument, at_once: bool) -> None:
+    try:
+        Accounts.from_table(document.unwrap(), path)
+    except SettingsError as error:
+        raise BadChange(str(error)) from None
     prefix, text = f".{path.name}.unfinished-", tomlkit.dumps(document)
     for left in path.parent.glob(f"{escape(prefix)}*"):  # by a process that was killed
         left.unlink()
@@ -104,7 +112,6 @@ def _replace(path: Path, document: tomlkit.TOMLDocument, at_once: bool) -> None:
     new = Path(name)
     try:
         with os.fdopen(descriptor, "wb") as stream:
-            Accounts.from_table(document.unwrap(), path)
             stream.write((_stamped(text) if at_once else text).encode())
             stream.flush()
             _hand_over(descriptor, path)

@@ -6,6 +6,7 @@ import socket
 import time
 
 from ntrip.accounts import Accounts, Gate
+from ntrip.caster.accounts_watch import LOOK_S, AccountsWatch
 from ntrip.caster.admission import Admission
 from ntrip.caster.alarms import UPDATE_S, Alarms, Change
 from ntrip.caster.alerts.alerts import Alerts
@@ -59,6 +60,8 @@ class Caster:
         self.alarms = Alarms()
         self.alarms.listeners.append(self._journal_alarm)
         self.alerts = Alerts(self.alarms)
+        self.accounts_watch = AccountsWatch(self.gate, lambda: self.settings, self._take_accounts)
+        self.alarms.add(self.accounts_watch.alarms)
         self.alarms.add(self.uploads.alarms, level=None)
         self.alarms.add(self.sessions.clock.alarms)
         self.alarms.add(self._storage_alarms, level=None)
@@ -81,6 +84,7 @@ class Caster:
             (self._tend, _TEND_S),
             (self._update_alarms, UPDATE_S),
             (self._review_doubts, _DOUBTS_S),
+            (self.accounts_watch.look, LOOK_S),
             (self._keep_accounts, _ACCOUNTING_S),
         )
         self._tasks = [asyncio.create_task(repeat(*job)) for job in jobs]
@@ -118,11 +122,11 @@ class Caster:
         self.uploads.apply(loaded, self.mountpoints.current)
         self.alerts.apply(settings)
         self._admission.areas = loaded.areas
-        self.take_accounts(loaded.accounts)
+        self._take_accounts(loaded.accounts)
         for warning in (*all_cautions(loaded), *loaded.accounts.cautions(settings.mountpoints)):
             log.warning("%s", warning)
 
-    def take_accounts(self, accounts: Accounts) -> None:
+    def _take_accounts(self, accounts: Accounts) -> None:
         self.gate.accounts = accounts
         limited = {account.mountpoints: account for account in accounts if account.areas}.values()
         for name, mountpoint in self.mountpoints.current.items():

@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 Xyz = tuple[float, float, float]
 
 WRITE_INTERVAL_S = 0.5
+_FLUSH_S = 5.0
 PURGE_INTERVAL_S = 3600.0
 MAX_WAITING_ROWS = 100_000
 """For each table, so that a flood of positions cannot push out the sessions."""
@@ -47,7 +48,8 @@ class Journal:
         self._waiting = Batch()
         self._unwritten = Batch()
         self._lock = threading.Lock()
-        self._closing = threading.Event()
+        self._closing, self._wake = threading.Event(), threading.Event()
+        self._flushes: list[threading.Event] = []
         self._next_purge_s = -math.inf
         self._store = Store(path)
         try:
@@ -122,9 +124,18 @@ class Journal:
         self._update(session, at, at, bytes_sent, reason)
         self._beginnings.pop(session, None)
 
+    def flush(self) -> None:
+        """Blocks until the thread has tried to write what is waiting."""
+        tried = threading.Event()
+        with self._lock:
+            self._flushes.append(tried)
+        self._wake.set()
+        tried.wait(_FLUSH_S)
+
     def close(self) -> None:
         """Write what is waiting. Blocks."""
         self._closing.set()
+        self._wake.set()
         self._thread.join()
 
     def _update(self, session: str, at: float, ended: float | None, sent: int, reason: str | None) -> None:
@@ -144,8 +155,16 @@ class Journal:
             self.dropped += 1
 
     def _run(self) -> None:
-        while not self._closing.wait(WRITE_INTERVAL_S):
+        while True:
+            self._wake.wait(WRITE_INTERVAL_S)
+            self._wake.clear()
+            if self._closing.is_set():
+                break
+            with self._lock:
+                flushes, self._flushes = self._flushes, []
             self._work()
+            for tried in flushes:
+                tried.set()
         self._work()
         self._store.close()
         with self._lock:

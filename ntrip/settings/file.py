@@ -27,7 +27,7 @@ from ntrip.settings.sources import (
 )
 from ntrip.settings.uploads import UploadSettings, check_uploads
 from ntrip.settings.values import Name
-from ntrip.settings.web import WebSettings
+from ntrip.settings.web import Token, WebSettings
 from transform.errors import SettingsError, TransformError
 from transform.settings.definitions import Definitions
 from transform.settings.toml_file import BadKey, read_settings
@@ -41,6 +41,7 @@ class Settings(Definitions):
     journal: JournalSettings | None = None
     recording: RecordingSettings = RecordingSettings()
     web: WebSettings | None = None
+    api_tokens: dict[Name, Token] = Field(default_factory=dict)
     mqtt: MqttSettings | None = None
     alerts: dict[Name, AlertSettings] = Field(default_factory=dict)
     sources: dict[Name, SourceSettings] = Field(default_factory=dict)

@@ -18,6 +18,7 @@ from ntrip.correction.shift import year_of
 from ntrip.monitor.monitors import Monitors
 from ntrip.settings.web import WebSettings
 from ntrip.web.operator.access import Logins, client_address, foreign, token_of
+from ntrip.web.operator.customers.routes import add_customers
 from ntrip.web.operator.files import TILE_URL, add_files
 from ntrip.web.operator.overview import overview
 from ntrip.web.operator.rover_list import RoverList, details
@@ -68,6 +69,7 @@ def add_operator(
 ) -> None:
     add_files(app, settings)
     desk = _Desk(settings, caster, reload, cluster, monitors)
+    add_customers(app, settings, caster, desk.logins)
     for method, path, action in (
         ("POST", "login", desk.log_in),
         ("POST", "logout", desk.log_out),
@@ -91,7 +93,7 @@ class _Desk:
     ) -> None:
         self._monitors = monitors
         self._settings, self._caster, self._reload, self._cluster = settings, caster, reload, cluster
-        self._logins = Logins(caster.gate)
+        self.logins = Logins(caster.gate)
         self._rover_list: RoverList | None = None
         self._counting = asyncio.Lock()
 
@@ -114,7 +116,7 @@ class _Desk:
             raise _Refusal(403, f"there is no operator yet; {remedy}")
         given, address = await _credentials(request), client_address(request, self._settings)
         try:
-            token = await self._logins.begin(given.name, given.password, address)
+            token = await self.logins.begin(given.name, given.password, address)
         except LoginRefused as refusal:
             user = given.name if self._caster.gate.accounts.get(given.name) else None
             self._caster.refusals.refused(user, address, "", f"on the operator's page: {refusal}")
@@ -123,7 +125,7 @@ class _Desk:
         return {"token": token}
 
     async def log_out(self, request: web.Request) -> Answer:
-        self._logins.end(token_of(request))
+        self.logins.end(token_of(request))
         return {}
 
     async def state(self, request: web.Request) -> Answer:
@@ -189,7 +191,7 @@ class _Desk:
         return {"found": found, "rows": rows}
 
     def _operator(self, request: web.Request) -> str:
-        if not (name := self._logins.operator(token_of(request))):
+        if not (name := self.logins.operator(token_of(request))):
             raise _Refusal(401, "log in as an operator")
         return name
 

@@ -3,6 +3,7 @@ import pytest
 from ntrip.accounts import hash_password
 from ntrip.accounts.throttle import TRIES
 from ntrip.web.operator import access
+from ntrip.web.operator.customers.openapi import ROOT, ROUTES
 from tests.ntrip.web.desk import HASH, PASSWORD, WEB, desk_at, operated, write_accounts
 from tests.support import rtcm
 from tests.support.live import SWISS, running
@@ -15,6 +16,7 @@ def guarded(rover_id):
         ("POST", f"/operator/rovers/{rover_id}/disconnect"),
         ("POST", "/operator/reload"),
         ("POST", "/operator/logout"),
+        *((one.method, ROOT + one.path.format(name="rita")) for one in ROUTES.values()),
     ]
 
 
@@ -27,7 +29,8 @@ async def test_data_and_actions_need_an_operator_even_on_loopback(tmp_path):
             desk.token = token
             for method, path in guarded(rover_id):
                 answer = await desk.call(method, path)
-                assert (answer.status, await answer.json()) == (401, {"error": "log in as an operator"})
+                [(key, text)] = (await answer.json()).items()
+                assert (answer.status, key, text.split(",")[0]) == (401, "error", "log in as an operator")
         assert rover_id in door.caster.sessions.rovers
         assert (await desk.log_in(password="wrong")).status == 401
         refused = await desk.log_in("rita")
@@ -90,9 +93,10 @@ async def test_guesses_count_against_the_client_that_a_trusted_proxy_names(tmp_p
         (f'password_hash = "{HASH}"', 401),
         (f'password_hash = "{hash_password("new")}"\noperator = true', 401),
         (f'password_hash = "{HASH}"\noperator = true\nexpires = 2020-01-01', 401),
+        (f'password_hash = "{HASH}"\noperator = true\nlocked = true', 401),
         (f'password_hash = "{HASH}"\noperator = true\nmax_sessions = 3', 200),
     ],
-    ids=["removed", "demoted", "new password", "expired", "harmless change"],
+    ids=["removed", "demoted", "new password", "expired", "locked", "harmless change"],
 )
 async def test_a_reload_ends_a_login_that_no_longer_holds(tmp_path, olga, status):
     async with operated(tmp_path) as (_, desk):

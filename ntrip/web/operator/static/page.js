@@ -1,5 +1,6 @@
 // Logging in, asking for the state while the page is in sight, and the operator's actions.
 
+import { closeCustomers, openCustomers } from "./customers.js";
 import { $, h, show } from "./dom.js";
 import { Chart } from "./map.js";
 import { monitor } from "./monitors.js";
@@ -65,6 +66,7 @@ function render(fields) {
   const { found, page, pages } = state.rovers;
   $("offline").hidden = $("login").hidden = true;
   $("service").hidden = $("reload").hidden = $("logout").hidden = false;
+  openCustomers(sessionStorage.getItem(TOKEN));
   show($("name"), state.name);
   $("logout").title = `Logged in as ${state.operator}`;
   $("reload").title = `Read the configuration of node ${state.node} again`;
@@ -122,6 +124,7 @@ function leave(reason) {
   sessionStorage.removeItem(TOKEN);
   refresh();
   for (const id of ["rovers", "rover", "refusals"]) show($(id));
+  closeCustomers();
   state = null;
   for (const id of ["service", "reload", "logout", "offline"]) $(id).hidden = true;
   $("login").hidden = false;

@@ -104,7 +104,7 @@ export function rover(one, { now_s, node, nodes }) {
   ];
 }
 
-function table(columns, rows) {
+export function table(columns, rows) {
   const cell = (content, index) => h("td", { "data-label": columns[index] }, content && h("div", {}, content));
   return [
     rows.length > 0 && h("thead", {}, h("tr", {}, columns.map((name) => h("th", {}, name)))),

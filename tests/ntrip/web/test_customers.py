@@ -1,0 +1,272 @@
+import asyncio
+import csv
+import gzip
+import logging
+import shutil
+from contextlib import asynccontextmanager
+from pathlib import Path
+from urllib.parse import quote
+
+import pytest
+from jsonschema import Draft202012Validator
+from openapi_spec_validator import validate
+from playwright.async_api import expect
+
+from ntrip.accounts import Accounts, user_edit
+from ntrip.accounts.edit import editing
+from ntrip.caster import caster
+from ntrip.caster.config import load_config
+from ntrip.journal.reader import Selection, read_journal
+from ntrip.web.operator.customers.openapi import ROOT, ROUTES, description
+from tests.ntrip.caster.test_areas import BERN, CHUR, box, write_area
+from tests.ntrip.web.desk import ACCOUNTS, PASSWORD, WEB, desk_at, operated, write_accounts
+from tests.support import rtcm
+from tests.support.browser import PHONE, browser_page
+from tests.support.live import SWISS, running, serving, until, write_config
+from transform.errors import SettingsError
+
+TOKEN = "0123456789abcdef" * 2
+PLAIN = SWISS + '[mountpoints.CLOSED]\nsource = "ZIMM"\n'
+SHOP = PLAIN + f'[journal]\npath = "journal.sqlite"\n[api_tokens]\nshop = "{TOKEN}"\n'
+MARKUP = "=<img src=x onerror=alert(1)>{ü}/?#%2F"
+TESTS = Path(__file__).parents[1]
+
+
+async def ask(desk, operation, user="", status=200, **given):
+    """Holds each answer to the description."""
+    route = ROUTES[operation]
+    path = ROOT + route.path.format(name=quote(user, safe=""))
+    answer = await desk.call(route.method, path, **{"params" if route.method == "GET" else "json": given})
+    assert answer.status == status, await answer.text()
+    if answer.content_type == "text/csv":
+        return list(csv.reader((await answer.text()).splitlines()))
+    responses = description()["paths"][ROOT + route.path][route.method.lower()]["responses"]
+    schema = responses["200" if status == 200 else "default"]["content"]["application/json"]["schema"]
+    Draft202012Validator(description() | schema).validate(body := await answer.json())
+    return body
+
+
+@asynccontextmanager
+async def shop_at(address):
+    async with desk_at(address) as desk:
+        desk.token = TOKEN
+        yield desk
+
+
+def changes(folder):
+    with read_journal(folder / "journal.sqlite", Selection()) as reader:
+        return [one.text for one in reader.events("change")]
+
+
+async def test_a_customer_from_first_to_last(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "ntrip")
+    write_area(tmp_path / "west.geojson", [box(7.0, 46.5, 7.8, 47.2)])
+    async with operated(tmp_path, SHOP) as (door, desk), shop_at(door.service.web.address) as shop:
+        added = await ask(shop, "add", name=MARKUP, mountpoints=["CLOSED", "TYPO"], expires="2130-12-31")
+        assert "TYPO" in added["warnings"][0]
+        login = MARKUP, added["password"]
+
+        async def connect(place=CHUR):
+            return await door.rover("CLOSED", rtcm.gga(*place), login=login)
+
+        base, rover = await door.base(), await connect()
+        base.send(rtcm.epoch(1))
+        await rover.until_count(1094)
+        assert [one["state"] for one in (await ask(desk, "activity", MARKUP))["sessions"]] == ["open"]
+
+        await ask(desk, "change", MARKUP, locked=True)
+        assert rtcm.text(await rover.until_closed()) == "No service: your account is locked"
+        assert (await connect()).status == 403
+        assert [one["name"] for one in (await ask(desk, "list_users", search="Locked"))["users"]] == [MARKUP]
+        changed = await ask(desk, "change", MARKUP, locked=False, area="west.geojson", expires=None)
+        assert (changed["user"]["mountpoints"], changed["user"]["expires"]) == (["CLOSED", "TYPO"], None)
+        assert (await connect()).status == 403
+
+        seen = await ask(desk, "activity", MARKUP)
+        assert [one["state"] for one in seen["sessions"]] == ["ended"]
+        assert seen["refusals"][0]["reason"] == "you are outside the area of your account"
+        assert (seen["usage"]["sessions"], seen["usage"]["bytes"]) == (1, len(rover.raw))
+        [_, row] = await ask(shop, "usage")
+        assert (row[:3], row[4]) == ([f"'{MARKUP}", "CLOSED", "1"], str(len(rover.raw)))
+
+        rover = await connect(BERN)
+        login = MARKUP, (await ask(shop, "new_password", MARKUP))["password"]
+        assert "no longer valid" in rtcm.text(await rover.until_closed())
+        rover = await connect(BERN)
+        await ask(desk, "remove", MARKUP)
+        assert "no longer valid" in rtcm.text(await rover.until_closed())
+        await ask(desk, "activity", MARKUP, 404)
+        assert [text.replace(MARKUP, "X") for text in changes(tmp_path)] == [
+            'token shop added user X: mountpoints = ["CLOSED", "TYPO"], expires = "2130-12-31",'
+            " a new password",
+            "operator olga changed user X: locked = true",
+            'operator olga changed user X: expires = null, area = "west.geojson", locked = false',
+            "token shop changed user X: a new password",
+            "operator olga removed user X",
+        ]
+    for secret in (added["password"], login[1], TOKEN, "$generated"):
+        assert secret not in caplog.text
+        assert secret.encode() not in (tmp_path / "journal.sqlite").read_bytes()
+
+
+async def test_a_token_manages_customers_and_nothing_else(tmp_path):
+    async with operated(tmp_path, SHOP) as (door, desk), shop_at(door.service.web.address) as shop:
+        validate(await (await shop.call("GET", f"{ROOT}openapi.json")).json())
+        assert (await shop.call("GET", "/operator/state")).status == 401
+        assert (await shop.call("POST", "/operator/reload")).status == 401
+        for caller in (desk, shop):
+            await ask(caller, "add", status=400, name="eve", operator=True)
+            await ask(caller, "change", "otto", 403, locked=True)
+            await ask(caller, "new_password", "otto", 403)
+            await ask(caller, "remove", "otto", 403)
+        door.config.write_text(door.config.read_text().replace(TOKEN, TOKEN[::-1]))
+        await door.service.reload()
+        await ask(shop, "list_users", status=401)
+    with pytest.raises(SettingsError, match=r"api_tokens\.shop: should have 32"):
+        load_config(write_config(tmp_path, SHOP.replace(TOKEN, "short")))
+
+
+async def test_a_bad_change_is_named_and_leaves_the_file_alone(tmp_path):
+    async with operated(tmp_path, PLAIN) as (_, desk):
+        before = (path := tmp_path / "accounts.toml").read_text()
+        for given, told in (
+            ({"name": "a:b"}, "leave out colons"),
+            ({"name": "a\nb"}, "control characters"),
+            ({"name": ""}, "is no name"),
+            ({"name": ".."}, "choose another"),
+            ({"groups": ["none"]}, "groups: there is no group"),
+            ({"mountpoints": ["A,B"]}, "by itself"),
+            ({"mountpoints": "A"}, "mountpoints: "),
+            ({"max_sessions": 0}, "max_sessions: "),
+            ({"expires": "31.12.2030"}, "expires: "),
+            ({"locked": "no"}, "locked: "),
+            ({"area": "caster.toml"}, "no such *.geojson"),
+        ):
+            error = (await ask(desk, "add", status=400, **{"name": "anna"} | given))["error"]
+            assert told in error
+            assert str(tmp_path) not in error
+        await ask(desk, "add", status=409, name="rita")
+        await ask(desk, "add", status=413, name="a" * 20_000)
+        await ask(desk, "change", "rita", 400)
+        await ask(desk, "remove", "nobody", 404)
+        await ask(desk, "activity", "rita", 400, month="2030-13")
+        assert "[journal]" in (await ask(desk, "usage", status=409))["error"]
+        assert path.read_text() == before
+        path.write_text(before + "broken")
+        await ask(desk, "add", status=503, name="anna")
+        assert path.read_text() == before + "broken"
+
+
+async def test_two_processes_and_the_command_lose_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(caster, "LOOK_S", 0.02)
+
+    def command():
+        with editing(tmp_path / "accounts.toml") as draft:
+            draft.put("user", "rita", {"max_sessions": 3})
+
+    async with (
+        operated(tmp_path, SHOP) as (_, desk),
+        running(tmp_path, WEB + ACCOUNTS + SHOP, "other.toml") as other,
+        shop_at(other.service.web.address) as shop,
+    ):
+        shown = (await ask(desk, "activity", "rita"))["user"]["revision"]
+        adding = (ask(caller, "add", name=f"u{at}") for at, caller in enumerate([desk, shop] * 3))
+        await asyncio.gather(*adding, asyncio.to_thread(command))
+        await ask(desk, "change", "rita", 409, max_sessions=1, revision=shown)
+        listed = await ask(desk, "list_users", per_page=2, page=2)
+        assert (listed["found"], [one["name"] for one in listed["users"]]) == (9, ["rita", "u0"])
+        assert listed["users"][0]["max_sessions"] == 3
+
+        rover = await other.rover("CLOSED", login=("rita", PASSWORD))
+        await ask(desk, "change", "rita", locked=True, revision=listed["users"][0]["revision"])
+        assert "locked" in rtcm.text(await rover.until_closed())
+
+
+async def test_a_large_file_is_rewritten_by_another_process(tmp_path, monkeypatch):
+    monkeypatch.setattr(user_edit, "SMALL_BYTES", 0)
+    monkeypatch.setattr(user_edit, "editing", None)
+    async with operated(tmp_path, SHOP) as (_, desk):
+        assert (await ask(desk, "add", name="anna", expires="2130-12-31"))["user"]["mountpoints"] == ["*"]
+        await ask(desk, "remove", "otto", 403)
+
+
+async def test_what_was_answered_survives_a_kill(tmp_path):
+    write_accounts(tmp_path)
+    async with serving(tmp_path, WEB + ACCOUNTS + SHOP) as door:
+        address = door.log().split("web pages on http://")[1].split("/")[0]
+        async with shop_at(address) as shop:
+            adding = [asyncio.create_task(ask(shop, "add", name=f"u{at}")) for at in range(20)]
+            await until(lambda: sum(one.done() for one in adding) >= 3)
+            door.process.kill()
+            answers = await asyncio.gather(*adding, return_exceptions=True)
+    answered = {one["user"]["name"] for one in answers if isinstance(one, dict)}
+    assert len(answered) >= 3
+    assert answered <= {one.name for one in Accounts.load(tmp_path / "accounts.toml")}
+    assert answered <= {text.split()[4].rstrip(":") for text in changes(tmp_path)}
+    (tmp_path / ".accounts.toml.unfinished-abc").touch()
+    with editing(tmp_path / "accounts.toml") as draft:
+        draft.remove("user", "rita")
+    assert not list(tmp_path.glob(".accounts*"))
+
+
+async def test_the_first_releases_accounts_and_journal_open_whole(tmp_path):
+    """Release 2851b52 wrote both files; version_1.txt is what it shows of that journal."""
+    released = Path(shutil.copy(TESTS / "accounts/version_1.toml", tmp_path / "accounts.toml")).read_text()
+    journal = gzip.decompress((TESTS / "journal/version_1.sqlite.gz").read_bytes())
+    (tmp_path / "journal.sqlite").write_bytes(journal)
+    shown = (TESTS / "journal/version_1.txt").read_text()
+    async with running(tmp_path, WEB + ACCOUNTS + SHOP) as door, shop_at(door.service.web.address) as shop:
+        anna, olga = (await ask(shop, "list_users"))["users"]
+        assert (anna["groups"], anna["max_sessions"], anna["expires"]) == (["canton"], 2, "2130-12-31")
+        assert (olga["name"], olga["operator"]) == ("o.lga@x", True)
+        _, *rows = await ask(shop, "usage", month=shown[:7], by="session")
+        assert len(rows) == shown.count("bytes sent") > 0
+        assert all(f"session {row[0]}" in shown and f"{row[10]} bytes sent" in shown for row in rows)
+        await ask(shop, "change", "anna", max_sessions=3)
+        _, rest = (tmp_path / "accounts.toml").read_text().split("\n", 1)
+        assert rest == released.replace("max_sessions = 2", "max_sessions = 3")
+
+
+async def test_an_operator_adds_a_user_whose_rover_then_connects(tmp_path):
+    async with operated(tmp_path, SHOP) as (door, desk), browser_page(PHONE) as page:
+        page.on("dialog", lambda dialog: dialog.accept())
+        await page.goto(f"http://{door.service.web.address}/operator")
+        await page.get_by_label("Name").fill("olga")
+        await page.get_by_label("Password").fill(PASSWORD)
+        await page.get_by_role("button", name="Log in").click()
+        card, said = page.locator("#customers"), page.locator("#customers-said")
+
+        async def press(name):
+            await card.get_by_role("button", name=name, exact=True).click()
+
+        await press("Add a user")
+        await card.get_by_label("User", exact=True).fill(MARKUP)
+        await card.get_by_label("Mountpoints").fill("CLOSED")
+        await press("Save")
+        password = await page.locator("#customer-password").inner_text()
+        base, rover = await door.base(), await door.rover("CLOSED", login=(MARKUP, password))
+        base.send(rtcm.epoch(1))
+        await rover.until_count(1094)
+
+        await press(MARKUP)
+        await expect(page.locator("#customer-activity")).to_contain_text("open")
+        await expect(page.locator("#customer-title")).to_have_text(MARKUP)
+        await expect(page.locator("main img")).to_have_count(0)
+        assert await page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+
+        await ask(desk, "change", MARKUP, max_sessions=5)
+        await card.get_by_label("Sessions at a time").fill("2")
+        await press("Save")
+        await expect(said).to_contain_text("Someone else has changed this user")
+        await expect(card.get_by_label("Sessions at a time")).to_have_value("5")
+        await press("Lock")
+        await expect(said).to_contain_text("is locked")
+        assert "locked" in rtcm.text(await rover.until_closed())
+
+        async with page.expect_download() as download:
+            await press("Usage as CSV")
+        assert MARKUP in Path(await (await download.value).path()).read_text()
+        await press("Remove")
+        await expect(said).to_contain_text("is removed")
+        await page.get_by_role("button", name="Log out").click()
+        await expect(card).not_to_contain_text("rita")
