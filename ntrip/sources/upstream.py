@@ -5,6 +5,7 @@ import math
 import socket
 import ssl
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import cast
@@ -15,6 +16,7 @@ from ntrip.sources.pull import SourceEnded
 from transform.errors import TransformError
 
 GGA_REPEAT_S = 11.0  # just over the 10 s of most rovers, whose own GGA then comes first
+_TICK_S = 0.1
 _SETTLE_S = 1.0
 """After this much silence, a reply that is not closed, or not clearly a stream, counts as it stands."""
 
@@ -30,18 +32,25 @@ def client_context(url: StreamUrl, ca_file: Path | None) -> ssl.SSLContext | Non
 class Upstream(asyncio.Protocol):
     """It needs no task, since a `vrs` source has thousands of these."""
 
+    __slots__ = (
+        *("_request", "_timeout_s", "_reply", "_early", "_on_data", "_on_end", "_heard_s", "_transport"),
+        *("_tick", "_sentence", "_sent_s", "accepted", "descriptor", "ended"),
+    )
+
     def __init__(self, request: bytes, timeout_s: float) -> None:
         self._request, self._timeout_s = request, timeout_s
-        self._loop = asyncio.get_running_loop()
-        self.accepted: asyncio.Future[None] = self._loop.create_future()
-        self.ended: asyncio.Future[Exception] = self._loop.create_future()
-        """Gives the Refused, SourceEnded or OSError that ended the session."""
-        self._reply, self._is_plain = ReplyReader(), False
-        self._early: list[bytes] = []
-        self._on_data: Callable[[bytes], None] = self._early.append
+        self.accepted: asyncio.Future[None] | None = asyncio.get_running_loop().create_future()
+        """None once that is decided."""
+        self.ended: Exception | None = None
+        """The Refused, SourceEnded or OSError that ended the session."""
+        self._reply: ReplyReader | None = ReplyReader()
+        """None once all that comes is the stream itself."""
+        self._early = b""
+        self._on_data: Callable[[bytes], None] | None = None
+        self._on_end: Callable[[Exception], None] | None = None
         self._heard_s = 0.0
         self._transport: asyncio.Transport | None = None
-        self._timer: asyncio.TimerHandle | None = None
+        self._tick: int | None = None
         self._sentence, self._sent_s = b"", math.inf
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -54,27 +63,25 @@ class Upstream(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self._heard_s = time.monotonic()
-        if self._is_plain:
-            self._on_data(data)
+        if not (reply := self._reply):
+            self._on_data(data) if self._on_data else self._keep(data)
             return
-        reply = self._reply
         try:
             if data := reply.feed(data):
-                self._on_data(data)
+                self._on_data(data) if self._on_data else self._keep(data)
         except Refused as refused:
             self.close(refused)
-        self._is_plain = reply.is_plain
-        if not self.accepted.done():
-            if reply.accepted:
-                self.accepted.set_result(None)
-            else:
-                self._loop.call_later(_SETTLE_S, self._settle, self._heard_s)
+        self._reply = None if reply.is_plain else reply
+        if reply.accepted:
+            self._decide(None)
+        elif self.accepted:
+            asyncio.get_running_loop().call_later(_SETTLE_S, self._settle, self._heard_s)
         if why := reply.ended:
             self.close(SourceEnded(why))
 
     def connection_lost(self, error: Exception | None) -> None:
         try:
-            if not self.ended.done():
+            if self._reply and not self.ended:
                 self._reply.settle()
         except Refused as refused:
             error = refused
@@ -82,17 +89,22 @@ class Upstream(asyncio.Protocol):
 
     async def listen(self, on_data: Callable[[bytes], None], gga: Gga | None) -> Exception:
         """The whole session of a rover that stands still. Gives what ended it."""
+        ends: asyncio.Queue[Exception] = asyncio.Queue()
         try:
-            self.start(on_data)
+            self.start(on_data, ends.put_nowait)
             self.expect_data(gga)
-            return await self.ended
+            return await ends.get()
         finally:
             self.close()
 
-    def start(self, on_data: Callable[[bytes], None]) -> None:
-        early, self._early, self._on_data = self._early, [], on_data
+    def start(self, on_data: Callable[[bytes], None], on_end: Callable[[Exception], None]) -> None:
+        early, self._early, ended = self._early, b"", self.ended
+        if not ended:
+            self._on_data, self._on_end = on_data, on_end
         if early:
-            on_data(b"".join(early))
+            on_data(early)
+        if ended:
+            on_end(ended)
 
     @property
     def transport(self) -> asyncio.Transport | None:
@@ -100,38 +112,48 @@ class Upstream(asyncio.Protocol):
 
     def allow_silence(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
-        if self._timer and not self.ended.done():
-            self._timer.cancel()
+        if self._tick:
             self._keep_up()
 
     def expect_data(self, gga: Gga | None) -> None:
         """From now on silence ends the session, and the GGA is repeated: networks drop a silent rover."""
         if gga:
             self._send(gga.sentence)
-        if not (self._timer or self.ended.done()):
+        if not (self._tick or self.ended):
             self._heard_s = time.monotonic()
             self._keep_up()
 
     def close(self, why: Exception | None = None) -> None:
-        why = why or SourceEnded("it is no longer needed")
-        if not self.accepted.done():
-            self.accepted.set_exception(why)
-        if not self.ended.done():
-            self.ended.set_result(why)
-        if self._timer:
-            self._timer.cancel()
+        self.ended = self.ended or why or SourceEnded("it is no longer needed")
+        self._decide(self.ended)
         if self._transport:
             self._transport.abort()
-        self._transport, self._on_data = None, self._early.append
+        on_end, self._transport, self._on_data, self._on_end, self._tick = (
+            self._on_end,
+            None,
+            None,
+            None,
+            None,
+        )
+        if on_end:
+            on_end(self.ended)
+
+    def _keep(self, data: bytes) -> None:
+        self._early += data
+
+    def _decide(self, error: Exception | None) -> None:
+        accepted, self.accepted = self.accepted, None
+        if accepted and not accepted.done():
+            accepted.set_exception(error) if error else accepted.set_result(None)
 
     def _settle(self, heard_s: float) -> None:
-        if heard_s == self._heard_s and not self.accepted.done():
+        if heard_s == self._heard_s and self.accepted and self._reply:
             try:
                 self._reply.settle()
             except Refused as refused:
                 self.close(refused)
-            if self._reply.accepted and not self.accepted.done():
-                self.accepted.set_result(None)
+            if self._reply.accepted:
+                self._decide(None)
 
     def _send(self, sentence: bytes) -> None:
         self._sentence, self._sent_s = sentence, time.monotonic()
@@ -146,7 +168,20 @@ class Upstream(asyncio.Protocol):
         if now_s >= self._sent_s + GGA_REPEAT_S:
             self._send(self._sentence)
         due_s = min(self._heard_s + self._timeout_s, self._sent_s + GGA_REPEAT_S)
-        self._timer = self._loop.call_later(due_s - now_s, self._keep_up)
+        loop, self._tick = asyncio.get_running_loop(), math.ceil(due_s / _TICK_S)
+        if (loop, self._tick) not in _due:
+            loop.call_later(self._tick * _TICK_S - now_s, Upstream._keep_all_up, loop, self._tick)
+        _due[loop, self._tick].append(self)
+
+    @staticmethod
+    def _keep_all_up(loop: asyncio.AbstractEventLoop, tick: int) -> None:
+        for upstream in _due.pop((loop, tick)):
+            if upstream._tick == tick:
+                upstream._keep_up()
+
+
+_due: defaultdict[tuple[asyncio.AbstractEventLoop, int], list[Upstream]] = defaultdict(list)
+"""Sessions share their timers, since each takes 700 bytes."""
 
 
 async def open_upstream(
@@ -154,14 +189,16 @@ async def open_upstream(
 ) -> Upstream:
     """Raises Refused, SourceEnded or OSError unless the caster agrees to send the stream."""
     upstream = Upstream(stream_request(url, version, gga), timeout_s)
+    accepted = upstream.accepted
+    assert accepted
     try:
         async with asyncio.timeout(timeout_s):
             await asyncio.get_running_loop().create_connection(
                 lambda: upstream, url.host, url.port, ssl=context
             )
-            await upstream.accepted
+            await accepted
     except BaseException:
-        upstream.accepted.cancel()
+        accepted.cancel()
         upstream.close()
         raise
     return upstream

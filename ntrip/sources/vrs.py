@@ -63,19 +63,19 @@ class VrsSession:
         self._state.opened()
 
     def start(self, on_end: Callable[[str], None]) -> None:
-        def end(ended: asyncio.Future[Exception]) -> None:
-            if self._upstream:
-                settings = self._settings
-                timeout_s = settings.timeout_s if self.stream.has_begun else settings.start_s
-                reason = f"the upstream network failed: {in_words(ended.result(), timeout_s)}"
-                self.stream.traffic.failures += 1
-                self._state.dropped(reason, time.monotonic() - self._opened_s)
-                on_end(reason)
-
         if self._upstream:
+            self._on_end = on_end
             self.stream.on_unfit = on_end if self._correction.settings.transforms else None
-            self._upstream.ended.add_done_callback(end)
-            self._upstream.start(self.stream.receive)
+            self._upstream.start(self.stream.receive, self._end)
+
+    def _end(self, why: Exception) -> None:
+        if self._upstream:
+            settings = self._settings
+            timeout_s = settings.timeout_s if self.stream.has_begun else settings.start_s
+            reason = f"the upstream network failed: {in_words(why, timeout_s)}"
+            self.stream.traffic.failures += 1
+            self._state.dropped(reason, time.monotonic() - self._opened_s)
+            self._on_end(reason)
 
     def close(self) -> None:
         if upstream := self._upstream:
@@ -89,7 +89,7 @@ class VrsSession:
     def check_start(self) -> bool:
         """Call this now and then until it gives True: the session has begun, or never will."""
         stream, upstream, now_s = self.stream, self._upstream, time.monotonic()
-        if not upstream or upstream.ended.done():
+        if not upstream or upstream.ended:
             return True
         if stream.has_begun:
             self._state.overdue.pop(self, None)
@@ -110,6 +110,15 @@ class VrsSession:
             elif framed_s > self._asked_s:
                 self._state.overdue.pop(self, None)
         return False
+
+    @property
+    def lacks_observations(self) -> bool:
+        """Whether it has long been sending other frames alone, as a stream of orbits and clocks does."""
+        now_s = time.monotonic()
+        return (
+            now_s - self._opened_s > SILENT_S > now_s - (self.stream.heard_s or 0)
+            and not self.stream.unframed_s
+        )
 
     @property
     def is_overdue(self) -> bool:

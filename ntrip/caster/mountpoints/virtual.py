@@ -34,7 +34,9 @@ class VirtualMountpoint(Mountpoint):
         self._sessions: dict[Rover, VrsSession] = {}
         self._starting: dict[Rover, float] = {}
         """Rovers whose session has not begun, and when each may next be told so."""
-        self._checked_s = 0.0
+        self._resting: dict[Rover, float] = {}
+        """Those of them that get frames, and are looked at only now and then."""
+        self._checked_s = self._rested_s = 0.0
 
     async def admit(self, rover: Rover, request: Request, accept: Callable[[], None]) -> None:
         [source] = self.streams.values()
@@ -73,16 +75,21 @@ class VirtualMountpoint(Mountpoint):
     def leave(self, rover: Rover) -> None:
         super().leave(rover)
         self._starting.pop(rover, None)
+        self._resting.pop(rover, None)
         self._sessions.pop(rover).close()
 
     def tend(self) -> None:
         if (now_s := time.monotonic()) - self._checked_s < _CHECK_S:
             return
         self._checked_s = now_s
+        if now_s - self._rested_s > _TELL_S:
+            self._starting, self._resting, self._rested_s = self._starting | self._resting, {}, now_s
         for rover, tell_s in list(self._starting.items()):
             session = self._sessions[rover]
             if session.check_start():
                 del self._starting[rover]
+            elif session.lacks_observations:
+                self._resting[rover] = self._starting.pop(rover)
             elif session.is_overdue and now_s >= tell_s:
                 self._starting[rover] = now_s + _TELL_S
                 self.queue.put(Stage.ROUTINE, _tell_wait, (rover, not tell_s))

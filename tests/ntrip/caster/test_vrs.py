@@ -151,7 +151,7 @@ async def test_the_network_may_be_silent_until_the_first_gga(tmp_path, model):
         rover = await door.rover("M")
         [session] = door.caster.mountpoints.current["M"]._sessions.values()
         assert not session.check_start()
-        assert session._upstream._timer is None, "no time limit runs"
+        assert session._upstream._tick is None, "no time limit runs"
         rover.send(rtcm.gga(46.5, 8, 900))
         assert "silent" in rtcm.text(await rover.until_closed())
 
