@@ -85,7 +85,7 @@ class Feed:
 
     def process_known(self, frames: tuple[bytes, ...], pattern: Pattern, steady_s: float) -> None:
         """A burst of whole epochs that is like one which was processed earlier, within the same hour."""
-        self.process(EpochTracker().mark(frames))
+        self.relay([*frames]) if self.filter.is_idle else self.process(EpochTracker().mark(frames))
 
     def relay(self, blocks: list[bytes]) -> None:
         for receiver in list(self.receivers):

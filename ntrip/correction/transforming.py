@@ -17,7 +17,7 @@ from ntrip.correction.shift import year_of
 from ntrip.correction.stations import Carried, carry, minus
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.bursts import FRAME_DESCRIPTIONS, Pattern
-from ntrip.rtcm.epochs import Message, station_id_of
+from ntrip.rtcm.epochs import EpochTracker, Message, station_id_of
 from ntrip.rtcm.station import STATION_MESSAGES, Station, names_no_physical_station
 
 _PATIENCE_S = 3.0
@@ -48,6 +48,8 @@ class TransformingFeed(Feed):
         self._carried: Carried = {}
         self._passes_all = False
         """Neither the filter nor the holdback has anything to do."""
+        self._as_before: Pattern | None = None
+        """The last that was found to be so, until anything else happens."""
         self._frames: list[bytes] = []
         self._own: list[tuple[int, int]] = []
         """With `_frames`, the next write; see `Rovers.send`."""
@@ -96,12 +98,8 @@ class TransformingFeed(Feed):
 
     def process_known(self, frames: tuple[bytes, ...], pattern: Pattern, steady_s: float) -> None:
         rovers = self._rovers
-        is_as_before = self._passes_all and self._held is None and rovers.has_station
-        for index, number in pattern.stations:
-            if number not in rovers.stations or rovers.stations[number].station.frame != frames[index]:
-                is_as_before = False
-        if not is_as_before:
-            super().process_known(frames, pattern, steady_s)
+        if pattern is not self._as_before and not self._is_as_before(frames, pattern):
+            self.process(EpochTracker().mark(frames))
         elif steady_s - self._repeated_s < self._repeat_s and not rovers.newcomers:
             rovers.send([*frames], pattern.stations)
         else:
@@ -122,7 +120,7 @@ class TransformingFeed(Feed):
     def restart(self) -> None:
         super().restart()
         self._holdback.restart()
-        self._passes_all = False
+        self._passes_all, self._as_before = False, None
         self.then(self._lose_station)
 
     def finish(self) -> None:
@@ -141,9 +139,20 @@ class TransformingFeed(Feed):
             self._hour_s = self._queue.hour_of(observed_s) if self._is_live else observed_s
             if abs(observed_s - self._rovers.observed_s) > 2 * HOUR_S:
                 self._rovers.is_behind, self._held = True, self._held or deque()
+            self._as_before = None
             self._carry_later()
 
+    def _is_as_before(self, frames: tuple[bytes, ...], pattern: Pattern) -> bool:
+        """Whether there is nothing to hold back, and every rover has its version of these stations."""
+        known = {one.station.frame for one in self._rovers.stations.values()}
+        is_idle = self._passes_all and self._held is None and self._rovers.has_station
+        self._as_before = (
+            pattern if is_idle and all(frames[at] in known for at, _ in pattern.stations) else None
+        )
+        return self._as_before is not None
+
     def _deliver(self, messages: list[Message], steady_s: float) -> None:
+        self._as_before = None
         if self._held is not None:
             self._held.append(messages)
             return
@@ -220,6 +229,7 @@ class TransformingFeed(Feed):
         self.problem = None
 
     def _fail(self, cause: str) -> None:
+        self._as_before = None
         self.problem = f"The station coordinate cannot be transformed: {cause}"
         for receiver in list(self.receivers):
             self.dismiss(receiver, self.problem)
