@@ -7,7 +7,6 @@ import time
 
 from ntrip.accounts import Accounts, Gate
 from ntrip.caster.accounts_watch import LOOK_S, AccountsWatch
-from ntrip.caster.admission import Admission
 from ntrip.caster.alarms import UPDATE_S, Alarms, Change
 from ntrip.caster.alerts.alerts import Alerts
 from ntrip.caster.cautions import SourceDoubts, all_cautions
@@ -17,6 +16,7 @@ from ntrip.caster.listening.descriptors import within_descriptors
 from ntrip.caster.listening.listeners import Listeners
 from ntrip.caster.mountpoints.registry import Mountpoints
 from ntrip.caster.periodic import repeat, work_off
+from ntrip.caster.requests.admission import Admission
 from ntrip.caster.rovers.doubts import review_all, round_s
 from ntrip.caster.rovers.sessions import Sessions
 from ntrip.caster.rovers.stalls import sweep

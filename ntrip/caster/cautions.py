@@ -10,7 +10,7 @@ from ntrip.correction.source_epoch import epoch_caution
 from ntrip.journal import Journal
 from ntrip.rtcm.station import Vector
 from ntrip.settings.cautions import cautions
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 from transform.epochs import LV95_EPOCH, format_epoch
 
 log = logging.getLogger(__name__)

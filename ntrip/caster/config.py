@@ -30,7 +30,7 @@ from ntrip.sources.network import run_network
 from ntrip.sources.relay import run_relay
 from ntrip.sources.replay import run_replay
 from ntrip.sources.serial_port import run_serial
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 from ntrip.sources.tcp import run_tcp
 from ntrip.sources.upstream import client_context
 from transform.catalog import Catalog

@@ -15,7 +15,7 @@ from ntrip.recordings.records import Kind, Record
 from ntrip.rtcm.epochs import EpochTracker
 from ntrip.rtcm.framing import Framer
 from ntrip.settings.sources import SourceSettings
-from ntrip.sources.guard import StationGuard
+from ntrip.sources.stream.guard import StationGuard
 from transform.errors import TransformError
 
 log = logging.getLogger(__name__)

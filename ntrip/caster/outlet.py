@@ -13,7 +13,7 @@ from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import make_gga
 from ntrip.rtcm.notices import text_frames
 from ntrip.settings.sources import Place
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 _RETRY_S = 10.0
 

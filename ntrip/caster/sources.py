@@ -12,11 +12,11 @@ from ntrip.recordings.recorder import Archive, Recorder
 from ntrip.recordings.records import Kind
 from ntrip.settings.file import Settings
 from ntrip.settings.sources import NetworkSettings, SourceSettings, is_shared
-from ntrip.sources.clock import Clock
-from ntrip.sources.guard import StationGuard
 from ntrip.sources.network import Network
 from ntrip.sources.push import Base
-from ntrip.sources.stream import Stream, Tap
+from ntrip.sources.stream.clock import Clock
+from ntrip.sources.stream.guard import StationGuard
+from ntrip.sources.stream.stream import Stream, Tap
 
 log = logging.getLogger(__name__)
 

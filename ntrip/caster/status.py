@@ -15,7 +15,7 @@ from ntrip.correction.positions import Position, positions
 from ntrip.correction.shift import year_of
 from ntrip.settings.sources import RelaySettings
 from ntrip.sources.network import Network
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 Status = dict[str, Any]
 

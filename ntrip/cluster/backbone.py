@@ -10,7 +10,7 @@ from ntrip.cluster.peers import Peers
 from ntrip.cluster.shared_source import SharedSource
 from ntrip.settings.sources import PulledSettings, is_shared
 from ntrip.sources.push import TAKEOVER_S
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 
 class Backbone(Sharing):

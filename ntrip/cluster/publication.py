@@ -8,7 +8,7 @@ from ntrip.recordings.records import Kind
 from ntrip.rtcm.epochs import OBSERVATIONS
 from ntrip.rtcm.framing import number_of
 from ntrip.rtcm.station import REFERENCE_POINTS
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 
 class Publication(Outlet):

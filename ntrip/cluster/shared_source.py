@@ -10,9 +10,9 @@ from ntrip.rtcm.epochs import EpochTracker, Message
 from ntrip.rtcm.framing import number_of
 from ntrip.rtcm.station import REFERENCE_POINTS
 from ntrip.settings.mountpoints import MountpointSettings
-from ntrip.sources.guard import StationGuard
 from ntrip.sources.push import TAKEOVER_S
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.guard import StationGuard
+from ntrip.sources.stream.stream import Stream
 
 
 class SharedSource(Feed):

@@ -18,7 +18,7 @@ from ntrip.monitor.session import Session
 from ntrip.monitor.window import Window
 from ntrip.recordings.records import Kind
 from ntrip.settings.monitors import MonitorSettings
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 from transform.errors import TransformError
 
 _BATCH_S = 2.0

@@ -18,7 +18,7 @@ from ntrip.caster.rovers.sessions import Sessions
 from ntrip.protocol.gga import Gga
 from ntrip.protocol.request import Request
 from ntrip.settings.monitors import MonitorSettings
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 _GGA_S = 5.0
 _READ_BYTES = 65_536

@@ -12,9 +12,9 @@ from ntrip.rtcm.epochs import DAY_MS, EpochTracker, Message
 from ntrip.rtcm.framing import Framer
 from ntrip.settings.sources import MqttSourceSettings
 from ntrip.sources.broker import LAST_RETRY_S, run_session, subscribe
-from ntrip.sources.pacer import Pacer
 from ntrip.sources.pull import SourceEnded, keep_connected
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.pacer import Pacer
+from ntrip.sources.stream.stream import Stream
 
 _SETTLE_S = 1.0
 """A broker that has just come back may begin with its backlog, when there is nothing to compare that to."""

@@ -16,9 +16,9 @@ from ntrip.protocol.client import Refused, stream_request
 from ntrip.protocol.gga import Gga, make_gga
 from ntrip.protocol.table_reader import TABLE_END, ListedBase, listed_bases
 from ntrip.settings.sources import NetworkSettings
-from ntrip.sources.clock import Clock
 from ntrip.sources.pull import SourceEnded, in_words
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.clock import Clock
+from ntrip.sources.stream.stream import Stream
 from ntrip.sources.upstream import open_upstream
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ import time
 from collections.abc import Awaitable, Callable
 
 from ntrip.protocol.client import Refused
-from ntrip.sources.pacer import PAUSE_S, SLICE_BYTES
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.pacer import PAUSE_S, SLICE_BYTES
+from ntrip.sources.stream.stream import Stream
 
 FIRST_RETRY_S = 0.5
 LAST_RETRY_S = 60.0

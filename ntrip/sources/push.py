@@ -8,8 +8,8 @@ from collections.abc import Callable
 from ntrip.protocol.body import body_for
 from ntrip.protocol.request import Request
 from ntrip.settings.sources import PushSettings
-from ntrip.sources.pacer import Pacer
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.pacer import Pacer
+from ntrip.sources.stream.stream import Stream
 
 TAKEOVER_S = 5.0
 """After this much silence, a base that logs in again replaces its own dead connection."""

@@ -8,7 +8,7 @@ from functools import partial
 from ntrip.protocol.gga import make_gga
 from ntrip.settings.sources import RelaySettings
 from ntrip.sources.pull import SourceEnded, keep_connected
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 from ntrip.sources.upstream import open_upstream
 
 LINGER_S = 5.0

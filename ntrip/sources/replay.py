@@ -8,7 +8,7 @@ from pathlib import Path
 from ntrip.recordings.playback import play
 from ntrip.recordings.records import Kind, Record
 from ntrip.settings.sources import ReplaySettings
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 from transform.errors import TransformError
 
 _LONGEST_PAUSE_S = 60.0

@@ -6,7 +6,7 @@ from serial_asyncio_fast import open_serial_connection
 
 from ntrip.settings.sources import SerialSettings
 from ntrip.sources.pull import SourceEnded, keep_connected, read_block
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 _LAST_RETRY_S = 2.0
 

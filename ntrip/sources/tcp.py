@@ -5,7 +5,7 @@ from functools import partial
 
 from ntrip.settings.sources import TcpSettings
 from ntrip.sources.pull import keep_connected, read_block
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 _LAST_RETRY_S = 10.0
 

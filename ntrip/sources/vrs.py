@@ -18,9 +18,9 @@ from ntrip.protocol.gga import Gga
 from ntrip.rtcm.station import Vector
 from ntrip.settings.sources import VrsSettings
 from ntrip.sources.pull import SourceEnded, in_words
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
+from ntrip.sources.stream.vrs_state import SILENT_S
 from ntrip.sources.upstream import Upstream, open_upstream
-from ntrip.sources.vrs_state import SILENT_S
 
 _GGA_PAUSE_S = 0.9
 _LASTED_S = 1.0

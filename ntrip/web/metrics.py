@@ -13,7 +13,7 @@ from ntrip.caster.caster import Caster
 from ntrip.caster.uploads.upload import Upload
 from ntrip.cluster.node import Cluster
 from ntrip.monitor.monitors import Monitors
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 from ntrip.protocol.gga import Gga, distance_m
 from ntrip.settings.mountpoints import MountpointSettings
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 
 class Fitness(IntEnum):

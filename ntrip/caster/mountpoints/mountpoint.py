@@ -10,7 +10,7 @@ from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.protocol.gga import Gga
 from ntrip.recordings.records import Kind
 from ntrip.settings.mountpoints import MountpointSettings
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 
 class Refusal(Exception):

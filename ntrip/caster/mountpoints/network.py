@@ -16,7 +16,7 @@ from ntrip.correction.receiver import Receiver
 from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import Gga, distance_m
 from ntrip.sources.network import Network, NetworkBase
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 log = logging.getLogger(__name__)
 

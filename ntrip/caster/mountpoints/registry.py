@@ -11,7 +11,7 @@ from ntrip.correction.correction import Correction
 from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.settings.sources import NetworkSettings, VrsSettings
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from ntrip.correction.correction import Correction
 from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import Gga, distance_m
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 log = logging.getLogger(__name__)
 

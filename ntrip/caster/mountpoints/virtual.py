@@ -16,7 +16,7 @@ from ntrip.protocol.gga import Gga
 from ntrip.protocol.request import Request
 from ntrip.settings.sources import VrsSettings
 from ntrip.sources.pull import SourceEnded, in_words
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 from ntrip.sources.vrs import VrsSession
 
 log = logging.getLogger(__name__)

@@ -20,8 +20,8 @@ from ntrip.recordings.records import Kind
 from ntrip.rtcm.station import Station
 from ntrip.settings.file import Settings
 from ntrip.settings.mountpoints import MountpointSettings
-from ntrip.sources.clock import Clock
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.clock import Clock
+from ntrip.sources.stream.stream import Stream
 
 log = logging.getLogger(__name__)
 

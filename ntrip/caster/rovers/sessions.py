@@ -18,7 +18,7 @@ from ntrip.journal import Journal
 from ntrip.protocol.gga import Gga
 from ntrip.recordings.recorder import Archive, Recorder, stamp
 from ntrip.settings.file import Settings
-from ntrip.sources.clock import Clock
+from ntrip.sources.stream.clock import Clock
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from typing import Any
 from ntrip.caster.caster import Caster
 from ntrip.caster.status import SILENT_S, Status, is_resting, mountpoint_status, source_status
 from ntrip.cluster.node import Cluster
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 
 def overview(caster: Caster, cluster: Cluster | None) -> dict[str, Any]:

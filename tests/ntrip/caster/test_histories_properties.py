@@ -23,9 +23,9 @@ PLACES = [rtcm.ecef(46.4 + n % 8 / 10, 7 + n // 8 / 10, 600) for n in range(64)]
 QUICKER = {
     "ntrip.caster.periodic._GATHER_S": 0.01,
     "ntrip.caster.caster._TEND_S": 0.02,
-    "ntrip.sources.stream.GATHER_S": 0.01,
-    "ntrip.sources.stream.STRAY_S": 0.02,
-    "ntrip.sources.stream.RESUME_AFTER_S": 0.01,
+    "ntrip.sources.stream.stream.GATHER_S": 0.01,
+    "ntrip.sources.stream.stream.STRAY_S": 0.02,
+    "ntrip.sources.stream.stream.RESUME_AFTER_S": 0.01,
 }
 MODEL = 'epoch = 1993.0\nmodel = "simulated"\n'
 MOUNTPOINTS = {

@@ -11,7 +11,8 @@ import pytest
 from pynmeagps import NMEAReader
 from pyproj import Transformer
 
-from ntrip.sources import relay, stream
+from ntrip.sources import relay
+from ntrip.sources.stream import stream
 from tests.support import rtcm
 from tests.support.certificates import self_signed
 from tests.support.live import SWISS, Door, running, serving, until
@@ -184,7 +185,7 @@ async def test_a_silent_base_is_not_locked_out(tmp_path, monkeypatch):
         await (await door.base()).until_closed()
         dead = await door.base()
         assert dead.status == 200
-        monkeypatch.setattr("ntrip.caster.admission.TAKEOVER_S", 0)
+        monkeypatch.setattr("ntrip.caster.requests.admission.TAKEOVER_S", 0)
         assert (await door.base()).status == 200
         await dead.until_closed()
 

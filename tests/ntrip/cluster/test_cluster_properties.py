@@ -13,7 +13,7 @@ from ntrip.rtcm.epochs import EpochTracker
 from ntrip.settings.mqtt import BrokerSettings
 from ntrip.settings.sources import PushSettings
 from ntrip.sources.mqtt import Punctuality
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 from tests.support import rtcm
 
 CLOCKS_S = st.floats(0, 1e7)

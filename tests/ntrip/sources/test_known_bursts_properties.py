@@ -11,7 +11,7 @@ from ntrip.correction.receiver import Moment
 from ntrip.correction.transforming import make_feed
 from ntrip.rtcm.bursts import KnownBursts
 from ntrip.settings.sources import PushSettings
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 from tests.support import rtcm
 from tests.support.feeds import Bench
 from tests.support.rtcm import ZIMMERWALD, epoch, observations, station

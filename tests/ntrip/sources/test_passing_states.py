@@ -9,7 +9,7 @@ import pytest
 
 from ntrip.rtcm.framing import Framer, seal
 from ntrip.rtcm.station import station_frame
-from ntrip.sources import pacer, stream
+from ntrip.sources.stream import pacer, stream
 from tests.support import rtcm
 from tests.support.live import SWISS, running, until
 from tests.support.rtcm import ZIMMERWALD, epoch, numbers, observations, station

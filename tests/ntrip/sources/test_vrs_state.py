@@ -8,7 +8,8 @@ import time
 import pytest
 
 from ntrip.caster.mountpoints import virtual
-from ntrip.sources import vrs, vrs_state
+from ntrip.sources import vrs
+from ntrip.sources.stream import vrs_state
 from tests.ntrip.web.desk import operated
 from tests.support import rtcm
 from tests.support.live import running, until
@@ -49,7 +50,7 @@ async def test_a_slow_start_is_waited_for_and_told(tmp_path):
 
 
 async def test_a_network_of_another_format_is_named_with_what_to_set(tmp_path, monkeypatch):
-    monkeypatch.setattr("ntrip.sources.stream.RECOGNISE_S", 0)
+    monkeypatch.setattr("ntrip.sources.stream.stream.RECOGNISE_S", 0)
     async with network() as net, running(tmp_path, net.settings + MOUNTPOINT) as door:
         rover = await door.rover("M")
         net.sessions[0].write(b"\x02\x00\x93" * 50)

@@ -17,11 +17,11 @@ from ntrip.caster.mountpoints.network import NetworkMountpoint
 from ntrip.caster.mountpoints.registry import Mountpoints
 from ntrip.caster.mountpoints.shared import SharedMountpoint
 from ntrip.caster.mountpoints.virtual import VirtualMountpoint
+from ntrip.caster.requests.table_requests import TableRequests
 from ntrip.caster.rovers.fence import Limits, fence_in
 from ntrip.caster.rovers.rover import Rover
 from ntrip.caster.rovers.sessions import Sessions
 from ntrip.caster.sources import Sources
-from ntrip.caster.table_requests import TableRequests
 from ntrip.protocol import reply
 from ntrip.protocol.body import body_for
 from ntrip.protocol.request import Request

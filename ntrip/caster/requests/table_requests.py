@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from ntrip.accounts import Account
-from ntrip.caster import sourcetable
 from ntrip.caster.listening.connection import Connection
 from ntrip.caster.mountpoints.mountpoint import Mountpoint, Refusal
 from ntrip.caster.mountpoints.registry import Mountpoints
+from ntrip.caster.requests import sourcetable
 from ntrip.protocol import reply
 from ntrip.protocol.request import Request
 from ntrip.protocol.sourcetable import Row, format_row, join_rows

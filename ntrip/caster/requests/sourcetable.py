@@ -9,7 +9,7 @@ from ntrip.caster.mountpoints.virtual import VirtualMountpoint
 from ntrip.correction.filters import MessageFilter, is_always_dropped
 from ntrip.protocol.sourcetable import Row, StreamEntry, caster_row, network_row
 from ntrip.settings.caster import CasterSettings
-from ntrip.sources.stream import Stream
+from ntrip.sources.stream.stream import Stream
 
 _AUTHENTICATION = 15
 _PAGE = """<!doctype html>

@@ -18,13 +18,13 @@ from ntrip.rtcm.framing import Framer
 from ntrip.rtcm.station import STATION_MESSAGES
 from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.settings.sources import RelaySettings, SourceSettings, VrsSettings
-from ntrip.sources.arrival import waited_s
-from ntrip.sources.clock import Clock
-from ntrip.sources.guard import StationGuard
-from ntrip.sources.pacer import SLICE_BYTES, Pacer
-from ntrip.sources.station_watch import MOST_CHANGES_PER_S, StationWatch
-from ntrip.sources.traffic import Traffic
-from ntrip.sources.vrs_state import VrsState
+from ntrip.sources.stream.arrival import waited_s
+from ntrip.sources.stream.clock import Clock
+from ntrip.sources.stream.guard import StationGuard
+from ntrip.sources.stream.pacer import SLICE_BYTES, Pacer
+from ntrip.sources.stream.station_watch import MOST_CHANGES_PER_S, StationWatch
+from ntrip.sources.stream.traffic import Traffic
+from ntrip.sources.stream.vrs_state import VrsState
 
 log = logging.getLogger(__name__)
 

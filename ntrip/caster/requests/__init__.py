@@ -1,0 +1,1 @@
+"""Answering a request: who gets in, and the sourcetable."""
