@@ -73,3 +73,5 @@ def list_() -> None:
     width = max(len(row[0]) for row in rows)
     for name, purpose, state in rows:
         print(f"{name:{width}}  {purpose:17}  {state}")
+    if any("reframeLib.jar" in state for _, _, state in rows):
+        print(f"\n{store.GETTING_THE_JAR}")

@@ -8,7 +8,20 @@ from typing import Annotated
 
 import typer
 
-from ntrip.cli import check, data, demo, inspect, journal, model, replay, serve, transform, user, verify
+from ntrip.cli import (
+    check,
+    data,
+    demo,
+    examples,
+    inspect,
+    journal,
+    model,
+    replay,
+    serve,
+    transform,
+    user,
+    verify,
+)
 
 app = typer.Typer(
     help="An NTRIP caster that serves reference-epoch coordinates and national heights.",
@@ -18,6 +31,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(demo.demo)
+app.command()(examples.examples)
 app.command()(serve.serve)
 app.command()(check.check)
 app.command()(replay.replay)

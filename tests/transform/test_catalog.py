@@ -33,7 +33,7 @@ def separation(heights):
 def test_missing_grids_name_the_command():
     with pytest.raises(MissingGridError, match='"epochcaster data fetch"'):
         Catalog().heights("LN02")
-    with pytest.raises(MissingGridError, match=r"data import reframeLib\.jar"):
+    with pytest.raises(MissingGridError, match=r"data import reframeLib\.jar.*https://www\.swisstopo"):
         Catalog().heights("LHN95", "reframe")
 
 

@@ -19,6 +19,10 @@ CHENYX06_TIF = "ch_swisstopo_CHENyx06a.tif"
 CHENYX06_MESH = "CHENyx06.bin"
 NORDIC_TIF = "eur_nkg_nkgrf17vel.tif"
 REFRAME_GRIDS = ("CHGEO04.grd", "norm-ln02.grd", "korrektur.grd", "bougan.grd")
+GETTING_THE_JAR = (
+    "reframeLib.jar is in swisstopo's free REFRAME library: download and unpack that, from "
+    "https://www.swisstopo.admin.ch/en/geodetic-software-resources-dll-jar"
+)
 
 _CDN = "https://cdn.proj.org"
 _DEFAULT = (LHN95_TIF, LN02_TIF, CHENYX06_TIF)
@@ -90,7 +94,7 @@ def command_for(name: str) -> str:
 
 def find(name: str, needed_for: str) -> Path:
     if not has(name):
-        origin = " (the file is part of swisstopo's free REFRAME library)" if name in _IN_THE_JAR else ""
+        origin = f". {GETTING_THE_JAR}" if name in _IN_THE_JAR else ""
         raise MissingGridError(
             f"{needed_for} needs the grid {name}, which is not in {data_folder()}; "
             f'run "{command_for(name)}"{origin}'
@@ -135,6 +139,8 @@ def import_grids(path: Path) -> list[Path]:
         if not inside:
             raise TransformError(f"{path}: holds no .tif, .gtx, .grd or .jar file")
         return [kept for file in inside for kept in import_grids(file)]
+    if path.suffix.lower() == ".jar" and not path.exists():
+        raise TransformError(f"{path}: there is no such file. {GETTING_THE_JAR}")
     content = read_grid_file(path)
     if content.startswith(b"PK") or path.suffix.lower() in (".jar", ".zip"):
         return [_keep(name, grid) for name, grid in _unpack(path).items()]

@@ -86,7 +86,7 @@ def provisional_chvrf2030(grids: Grids, frame: Frame, model: Callable[[], Kinema
     if grids == "proj":
         raise MissingGridError(
             "the provisional CHVRF2030 needs REFRAME's grids, since PROJ's hold no normal heights; "
-            'do not pin "proj", and run "epochcaster data import reframeLib.jar"'
+            f'do not pin "proj", and run "epochcaster data import reframeLib.jar". {store.GETTING_THE_JAR}'
         )
     grd = [read_grd(store.find(file, needed_for="the provisional CHVRF2030")) for file in store.REFRAME_GRIDS]
     return HeightSystem(
