@@ -31,3 +31,8 @@ def proj_grids(data_folder):
     for grid in shared("grids").glob("*.tif"):
         (data_folder / grid.name).symlink_to(grid)
     return data_folder
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time of packing, and all workers must name their tests alike."""
+    return argname if isinstance(val, bytes) and not val.isascii() else None
