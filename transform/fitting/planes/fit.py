@@ -10,7 +10,14 @@ from scipy.spatial import KDTree
 
 from transform.errors import TransformError
 from transform.fitting.planes.control import Control
-from transform.fitting.planes.least_squares import FITS, Adjustment, Kind, adjust, is_collinear, outliers
+from transform.fitting.planes.least_squares import (
+    MIRRORED,
+    Adjustment,
+    Kind,
+    adjust,
+    is_collinear,
+    outliers,
+)
 from transform.geodesy.coordinates import Floats
 from transform.planes.fit_file import FitFile, Method
 from transform.planes.local_fit import LocalFit
@@ -144,15 +151,14 @@ def _check_shape(control: Control, adjustment: Adjustment, residuals: Method) ->
             )
         return
     if adjustment.kind.name in ("translation", "helmert", "affine5", "helmert3d"):
-        flat = np.nan_to_num(control.source) * (1, 1, 0)
+        # Helmert's sigma in closed form: mirrored, a square shrinks to a point, which cannot be adjusted.
+        old, new = ((one - one.mean(axis=0)) @ (1, 1j) for one in (source, target))
         straight, mirrored = (
-            adjust(FITS["helmert"], one, control.target, one.mean(axis=0)).sigma0_m
-            for one in (flat, flat[:, [1, 0, 2]])
+            np.linalg.norm(new - one * np.vdot(one, new) / np.vdot(one, one)) / np.sqrt(2 * len(one) - 4)
+            for one in (old, old.conj())
         )
         if mirrored < straight / 10 and straight > 1e-3 * np.ptp(target, axis=0).max():
-            raise TransformError(
-                "the source is a mirror image of the target; swap the names E1 and N1 (the Swiss y is east)"
-            )
+            raise TransformError(MIRRORED)
     if adjustment.kind.name == "helmert3d" and adjustment.sigma0_m > _GROSS_M:
         flipped = control.source * (1, 1, -1)
         if (

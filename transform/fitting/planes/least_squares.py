@@ -16,6 +16,7 @@ from transform.errors import TransformError
 from transform.geodesy.coordinates import Floats
 from transform.planes.local_fit import terms
 
+MIRRORED = "the source is a mirror image of the target; swap the names E1 and N1 (the Swiss y is east)"
 _GON = math.pi / 200
 _TERMS = ("1", "E", "N", "H", "E²", "EN", "N²", "E³", "E²N", "EN²", "N³")
 _FLATTEST = 1e-3  # the width of the points over their length
@@ -50,6 +51,8 @@ def _turned(shift: Floats, scale_east: float, scale_north: float, angle_gon: flo
 def _helmert_start(source: Floats, target: Floats) -> Floats:
     old, new = (points[:, 0] + 1j * points[:, 1] for points in (source, target))
     factor = np.vdot(old, new) / np.vdot(old, old)
+    if abs(factor) * np.linalg.norm(old) < 1e-9 * np.linalg.norm(new):  # As for a mirrored square.
+        raise TransformError(MIRRORED)
     return np.array([0, 0, abs(factor), -np.angle(factor) / _GON])
 
 

@@ -228,3 +228,11 @@ def test_the_label_does_not_hide_poor_heights(control, tmp_path):
     plane(control(LOCAL, target), "-o", tmp_path / "site.json")
     site = str(tmp_path / "site.json")
     assert "height residuals 200.0 mm rms" in Transformer(site, "LV95+LN02").models()[0].label
+
+
+def test_control_points_on_a_square(control):
+    square = np.array([(0, 0, 0), (100, 0, 0), (100, 100, 0), (0, 100, 0)])
+    done = plane(control(square, helmert(square)), "--fit", "helmert")
+    assert parameter(done.output, "rotation")[0] == pytest.approx(37.5, abs=1e-5)
+    with pytest.raises(TransformError, match="mirror image"):
+        plane(control(square[:, [1, 0, 2]], helmert(square)), "--fit", "helmert")
