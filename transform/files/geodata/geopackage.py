@@ -148,6 +148,8 @@ class _Package:
             raise mover.error(f"{where}its column of geometry is missing; export it again")
         key = next((_sql(name) for name, kind, is_key in fields if is_key and kind == "INTEGER"), "_rowid_")
         numeric = [name for name, kind, _ in fields if kind in ("REAL", "DOUBLE", "FLOAT")]
+        for name in (name for name, *_ in fields if name not in (*numeric, column)):
+            mover.pass_over(name)
         heights = [name for name in numeric if mover.is_height(name, table)]
         columns = ", ".join([key, *map(_sql, [column, *heights])])
         select = f"SELECT {columns} FROM {_sql(table)} WHERE {key} > ? ORDER BY {key} LIMIT {_ROWS}"

@@ -175,6 +175,11 @@ class Mover:
             self.unnamed[f"{owner}.{attribute}" if looks_like_one else attribute] = None
         return named
 
+    def pass_over(self, attribute: str) -> None:
+        """A field whose type cannot take a new height."""
+        if self.changes_heights and (self.named or not self.columns) and _has_a_heights_name(attribute):
+            self.warn(f"The field {quoted(attribute)} is not of a type with decimals, and stays as it was.")
+
     def move_heights(self, points: Sequence[Sequence[float]], where: str = "") -> list[float]:
         """Heights that are attributes, each given with the position that it belongs to."""
         before = self.points

@@ -146,8 +146,10 @@ def _with_heights(table: bytes, shapes: bytearray, starts: list[int], mover: Mov
     """The table of attributes, with the heights that the user named transformed."""
     rows, head_bytes, row_bytes = struct.unpack_from("<IHH", table, 4)
     result = bytearray(table)
-    for name, offset, width, decimals in _number_fields(table[32:head_bytes]):
-        if not mover.is_height(name):
+    for name, is_number, offset, width, decimals in _fields(table[32:head_bytes]):
+        if not is_number:
+            mover.pass_over(name)
+        if not (is_number and mover.is_height(name)):
             continue
         points = {}
         for row, start in enumerate(starts[:rows]):
@@ -169,13 +171,12 @@ def _with_heights(table: bytes, shapes: bytearray, starts: list[int], mover: Mov
     return bytes(result)
 
 
-def _number_fields(head: bytes) -> Iterator[tuple[str, int, int, int]]:
-    """Name, offset, width and decimals."""
+def _fields(head: bytes) -> Iterator[tuple[str, bool, int, int, int]]:
+    """Name, whether it holds numbers, offset, width and decimals."""
     offset = 1
     for at in range(0, len(head) - 31, 32):
         if head[at] == 0x0D:
             return
         name, kind, width, decimals = struct.unpack_from("11sc4xBB", head, at)
-        if kind in b"NF":
-            yield decode_exactly(name.split(b"\0")[0], "")[0], offset, width, decimals
+        yield decode_exactly(name.split(b"\0")[0], "")[0], kind in b"NF", offset, width, decimals
         offset += width

@@ -212,3 +212,11 @@ def test_an_old_name_of_the_swiss_projection(tmp_path):
     close(vertices(read(rewritten(path)[0])[1][0]), as_points(LINE))
     saved(tmp_path / "a.prj", old.format(2600000, 1200000))
     assert "the source is LV03+LN02" in refusal(path)
+
+
+@each_format
+def test_heights_in_fields_of_whole_numbers_or_text_are_not_left_in_silence(tmp_path, suffix):
+    fields = {"Hoehe": np.array([600]), "Kote": np.array(["600.12"], object)}
+    _, told = rewritten(write(tmp_path / f"a{suffix}", [wkb(1, LINE[:1])], "Point Z", fields=fields))
+    assert '"Hoehe"' in told
+    assert '"Kote"' in told
