@@ -177,8 +177,12 @@ def _output_form(found: "Format", points: "PointFile", output: Path | None, rema
     name, suffix = points.reader.name, output.suffix.lower() if output else ".csv"
     if found != formats.TABLE and suffix != ".csv":
         is_same = suffix in found.suffixes or (suffix == Path(name).suffix.lower() and suffix != ".xlsx")
-        if is_same and suffix == ".xlsx" and (obstacle := points.reader.obstacle()):
+        obstacle = points.reader.obstacle() if is_same else None
+        if obstacle and suffix == ".xlsx":
             remarks.append(f"The output is a new workbook with the points alone, since {obstacle}.")
+        elif obstacle and found == formats.RTKLIB:
+            remarks.append(f"The output is CSV, whatever its name says, since {obstacle}.")
+            return "csv"
         elif is_same:
             return "same"
     for other in (*formats.GEODATA, formats.XLS, formats.ODS):

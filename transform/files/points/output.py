@@ -38,7 +38,8 @@ class PointOutput:
         axes = 3 if points.has_heights else 2
         self._columns = self._target.columns[:axes]
         replaced = [layout.places[role] for role in job.transformer.source.columns[:axes]]
-        self._kept = [place for place in range(len(layout.headers)) if place not in replaced]
+        left_out = {*replaced, *points.reader.hidden}
+        self._kept = [place for place in range(len(layout.headers)) if place not in left_out]
         self._split = min(replaced)
         names = _kept_names(layout, self._kept, [*self._target.columns, *_ADDED, *self._added])
         self.header = [*names[: self._split], *self._columns, *names[self._split :], *self._added]

@@ -152,7 +152,7 @@ def test_every_form_that_rtklib_writes(solve, tmp_path, options):
     close(done.figures("XYZ")[0], known, 0.001)
     assert [row["epoch"] for row in done.rows] == ["2021.212"] * 2
     if options == "-a":
-        assert "a baseline has no frame" in refusal(path, "ITRF2014", "ITRF97")
+        assert "a baseline has no frame" in rewritten(path, "ITRF2014", "ITRF97")[1]
     else:
         output, _ = rewritten(path, "ITRF2014", "ITRF97")
         expected = as_points([known], "ITRF2014-XYZ", "ITRF97-XYZ", 2021.212)
@@ -215,3 +215,12 @@ def test_a_log_comes_back_with_every_position_moved(tmp_path):
     close([(one.lat, one.lon) for one in messages], [(lat, lon)] * 2, 1e-9)
     close([messages[1].alt + messages[1].sep], height)
     assert last == other.encode()
+
+
+def test_commands_that_read_a_solution_as_a_table_keep_their_columns(tmp_path):
+    columns = "lat=latitude(deg),lon=longitude(deg),h=height(m)"
+    output, told = rewritten(saved(tmp_path / "a.pos", POS), "CHTRS95", "LV95", "--columns", columns)
+    header, row = output.read_text().splitlines()
+    assert header == "%,GPST,E,N,H,Q,ns,epoch"
+    assert row.split(",")[:2] == POS.splitlines()[-1].split()[:2]
+    assert "The output is CSV" in told

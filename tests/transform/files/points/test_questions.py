@@ -116,3 +116,10 @@ def test_heights_that_pass_through_may_be_of_any_kind(grids):
 def test_a_warning_names_the_rows_that_it_concerns(grids):
     text = "E,N,H,epoch\n2634000,1127000,650,1993\n2634000,1127000,650,2020\n"
     assert re.search("Warning: official LN02 .*1 of 2 rows, first in line 3", typed(text, "LV95+LN02").told)
+
+
+@pytest.mark.parametrize(("plain", "taken"), [(550.2, 550.2), (599.5, 550.0)])
+def test_an_orthometric_height_beats_only_what_is_no_height_above_sea(plain, taken):
+    done = run("-", "LV95+LN02", "LV95+LN02", input=f"E,N,Höhe,Ortho Height\n2602030,1191775,{plain},550.0")
+    close(done.figures("H"), taken)
+    assert "Warning: Heights are taken from column" in done.told

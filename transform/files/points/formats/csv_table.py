@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,6 +20,8 @@ from transform.files.tables.text import TableError
 
 _GIS_NAMES = ("{}", "{}coord", "POINT_{}", "{}_coordinate", "{}_Koordinate", "coord_{}")
 _WKT_NAMES = ("WKT", "wkt_geom", "geometry", "geom", "the_geom")
+_SYSTEMS_APART_M = 2.5
+"""Height systems differ by less, and in most countries the geoid lies farther from the ellipsoid."""
 _NUMBER = r"([-+\d.eE]+)"
 _WKT_POINT = re.compile(
     rf"(?:MULTI)?POINT ?(ZM|Z|M|) ?\(\(?{_NUMBER} {_NUMBER}(?: {_NUMBER})?(?: {_NUMBER})?\)?\)", re.IGNORECASE
@@ -94,10 +97,30 @@ class CsvReader(PointReader):
             # "Error (ellipse)" is no height.
             plain = [one for one in headers if fits(one) and (name_key(one) in usual or fits(name_key(one)))]
             if len(plain) == 1 and not outranked:
-                if any(name_key(one) in usual for one in headers if one != plain[0]):
-                    self._notes.append(f"Heights are taken from column {quoted(plain[0])}.")
-                names = {**names, role: plain}
+                layout = find_layout(head, self.name, {**names, role: plain}, wanted.optional, wanted.place)
+                rivals = [one for one in headers if one != plain[0] and name_key(one) in usual]
+                return self._against_rival(layout, rivals[0]) if rivals else layout
         return find_layout(head, self.name, names, wanted.optional, wanted.place)
+
+    def _against_rival(self, layout: Layout, rival: str) -> Layout:
+        """Two heights close together are both above sea level, and "orthometric" does not say in what."""
+        role, other = self.source.columns[2], layout.headers.index(rival)
+        taken, gaps_m = layout.headers[layout.places[role]], []
+        for cells in layout.sample:
+            with suppress(ValueError, IndexError):
+                a, b = (parse_number(cells[at], layout.decimal_marks) for at in (layout.places[role], other))
+                gaps_m.append(abs(a - b))
+        if not self.source.heights or (gaps_m and not any(gaps_m)):
+            self._notes.append(f"Heights are taken from column {quoted(taken)}.")
+            return layout
+        if gaps_m and max(gaps_m) < _SYSTEMS_APART_M and not is_ellipsoidal(rival):
+            layout, taken, rival = replace(layout, places=layout.places | {role: other}), rival, taken
+        if not is_ellipsoidal(rival):
+            self._warnings.append(
+                f"Heights are taken from column {quoted(taken)}. If those in {self.source.height_name} are "
+                f"in {quoted(rival)}, give {option(**{role: rival})}."
+            )
+        return layout
 
     def _as_a_gis_means_it(self, layout: Layout) -> Layout:
         """To a Swiss surveyor x is north, and to a GIS east. The numbers tell, since no plane fits both."""

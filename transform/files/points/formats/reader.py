@@ -26,6 +26,8 @@ class PointReader(ABC):
     """Whether the format says what each column is."""
     heights_optional = False
     """Whether points without a height are usual in it."""
+    hidden: tuple[int, ...] = ()
+    """The places of cells that the reader derives for its own use, and that are no output."""
 
     def __init__(self, reading: Reading) -> None:
         self.name, self.job = reading.name, reading.job

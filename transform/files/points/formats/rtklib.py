@@ -8,7 +8,7 @@ import numpy as np
 from transform.files.markup import spliced
 from transform.files.points.formats.lines import LineReader, Point
 from transform.files.points.stated_system import kind_conflict
-from transform.files.tables.cells import quoted
+from transform.files.tables.cells import name_key, quoted
 from transform.files.tables.text import TableError
 from transform.geodesy.coordinates import Ecef, Geodetic
 from transform.geodesy.ellipsoid import enu_to_ecef, to_ecef, to_geodetic
@@ -58,7 +58,13 @@ class RtklibReader(LineReader):
         self._others = [known[n] if n < len(known) else f"column_{n + 5}" for n in range(count)]
         self._changed = False
         time = names[0] if names else "time"
-        return [time, *self.source.columns, *self._others], self.place_of_times(time, 0)
+        for role, name in zip(self.source.columns, names[1:] if names else (), strict=False):
+            if name_key(self._columns.get(role, "")) == name_key(name):
+                del self._columns[role]
+        # Scripts count the output's columns, so the time stays in its two cells, and is joined in a third.
+        headers = ["%", time, *self.source.columns, *self._others, time]
+        self.hidden = (len(headers) - 1,)
+        return headers, self.place_of_times(time, *self.hidden)
 
     def points(self, line: str) -> list[list[str]]:
         cells = _CELL.findall(line)
@@ -80,7 +86,7 @@ class RtklibReader(LineReader):
         is_xyz = self._form in ("xyz", "baseline")
         if is_xyz != (self.source.kind == "geocentric"):
             point = _as_geodetic(point) if is_xyz else _as_xyz(point)
-        return [[_time(*cells[:2]), *(f"{value:.12f}" for value in point), *cells[end:]]]
+        return [[*cells[:2], *(f"{value:.12f}" for value in point), *cells[end:], _time(*cells[:2])]]
 
     def obstacle(self) -> str | None:
         if self._form == "baseline":
