@@ -1,4 +1,4 @@
-"""MSM5, MSM6 and MSM7 as MSM4.
+"""MSM5, MSM6 and MSM7 as MSM4, and the phase ranges in any of the four.
 
 All kinds share a header with three masks. Behind it each field stands once for every satellite, or for
 every cell (a signal of a satellite), before the next field begins. Such a run is handled as one string of
@@ -6,7 +6,7 @@ every cell (a signal of a satellite), before the next field begins. Such a run i
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
 from ntrip.rtcm.fields import FieldError
@@ -18,6 +18,7 @@ MSM4_OF = {first + kind: first + 4 for first in range(1070, 1140, 10) for kind i
 _SATELLITE_MASK, _SIGNAL_MASK, _CELL_MASK = 73, 137, 169
 _MOST_CELLS = 64
 _LAST_LOCK = 704
+_LIGHT_M_MS = 299_792.458
 
 
 def _kept(run: str) -> str:
@@ -96,3 +97,28 @@ def as_msm4(frame: bytes) -> bytes:
                 runs.append(change(source[begin:at]))
     packed = "".join(runs)
     return seal((int(packed, 2) << -len(packed) % 8).to_bytes((len(packed) + 7) // 8))
+
+
+def phase_ranges_m(frame: bytes) -> Iterator[tuple[int, int, float]]:
+    """Each satellite, its first signal that has a phase range, and that. Nothing of a frame that is short."""
+    try:
+        payload = payload_of(frame if number_of(frame) % 10 == 4 else as_msm4(frame))
+    except FieldError:
+        return
+    source = f"{int.from_bytes(payload):0{8 * len(payload)}b}"
+    satellites = [index for index, bit in enumerate(source[_SATELLITE_MASK:_SIGNAL_MASK], 1) if bit == "1"]
+    signals = [index for index, bit in enumerate(source[_SIGNAL_MASK:_CELL_MASK], 1) if bit == "1"]
+    wholes = _CELL_MASK + len(satellites) * len(signals)
+    cells = [divmod(at, len(signals)) for at, bit in enumerate(source[_CELL_MASK:wholes]) if bit == "1"]
+    roughs, fines = wholes + 8 * len(satellites), wholes + 18 * len(satellites) + 15 * len(cells)
+    if fines + 22 * len(cells) > len(source):
+        return
+    done = None
+    for cell, (row, column) in enumerate(cells):
+        whole, rough, fine = (
+            int(source[first + bits * index : first + bits * (index + 1)], 2)
+            for first, bits, index in ((wholes, 8, row), (roughs, 10, row), (fines, 22, cell))
+        )
+        if row != done and whole != 255 and fine != 1 << 21:
+            done, range_ms = row, whole + rough / 2**10 + (fine - (fine >> 21 << 22)) / 2**29
+            yield satellites[row], signals[column], range_ms * _LIGHT_M_MS

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 from itertools import pairwise
 
-from ntrip.rtcm.framing import Framer, number_of
+from ntrip.rtcm.framing import Framer
 
 _REMEMBERED = 20
 _SAME_BURST_S = 0.02
@@ -36,8 +36,9 @@ class Traffic:
     def time(self, stream: object, frames: Iterable[bytes], at_s: float) -> None:
         self.timed = stream
         for frame in frames:
-            self._timed_bytes += len(frame)
-            arrivals_s = self._arrivals_s[number_of(frame)]
+            self._timed_bytes += (size := len(frame))
+            # As `number_of`, whose call would cost more than all else here.
+            arrivals_s = self._arrivals_s[frame[3] << 4 | frame[4] >> 4 if size >= 8 else 0]
             if not arrivals_s or at_s - arrivals_s[-1] > _SAME_BURST_S:
                 arrivals_s.append(at_s)
         if not self._totals or at_s - self._totals[-1][0] >= 0.9:

@@ -25,7 +25,7 @@ QUICKER = {
     "ntrip.caster.caster._TEND_S": 0.02,
     "ntrip.sources.stream.stream.GATHER_S": 0.01,
     "ntrip.sources.stream.stream.STRAY_S": 0.02,
-    "ntrip.sources.stream.stream.RESUME_AFTER_S": 0.01,
+    "ntrip.sources.stream.distributor.RESUME_AFTER_S": 0.01,
 }
 MODEL = 'epoch = 1993.0\nmodel = "simulated"\n'
 MOUNTPOINTS = {

@@ -130,7 +130,8 @@ async def test_a_publication_fails_over_and_ends_with_a_reload(tmp_path, broker)
         assert outsider.heard[0].payload == rtcm.epoch(1)
         write_config(tmp_path, broker.section() + text)
         assert await door.service.reload() is None
-        await until(lambda: not any(stream.taps for stream in door.caster.sources.streams.values()))
+        streams = door.caster.sources.streams.values()
+        await until(lambda: all(stream.taps == [stream._comeback.tap] for stream in streams))
 
 
 async def test_a_place_outside_the_model_is_an_alarm(tmp_path, broker):

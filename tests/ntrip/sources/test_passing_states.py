@@ -9,7 +9,7 @@ import pytest
 
 from ntrip.rtcm.framing import Framer, seal
 from ntrip.rtcm.station import station_frame
-from ntrip.sources.stream import pacer, stream
+from ntrip.sources.stream import distributor, pacer, state, stream
 from tests.support import rtcm
 from tests.support.live import SWISS, running, until
 from tests.support.rtcm import ZIMMERWALD, epoch, numbers, observations, station
@@ -59,7 +59,7 @@ async def test_another_format_is_named_with_what_to_set_and_given_up_only_if_it_
         assert "set format in [sources.ZIMM]" in door.caster.alarms.current["source/ZIMM"]
         assert caplog.text.count("set format") == 1
         assert len(door.caster.sessions.rovers) == 2
-        source.unframed_s -= stream.UNFIT_S
+        source.unframed_s -= state.UNFIT_S
         assert "does not send RTCM 3" in rtcm.text(await fixed.until_closed())
         base.send(epoch(1))
         assert b"".join(await plain.until_frame(observations(1, 1094))) == plain.raw
@@ -88,7 +88,7 @@ async def test_a_base_that_dies_in_its_first_frame(tmp_path, size):
 
 
 async def test_a_base_that_comes_back_unchanged_loses_no_epoch(tmp_path, monkeypatch):
-    monkeypatch.setattr(stream, "RESUME_AFTER_S", 0.02)
+    monkeypatch.setattr(distributor, "RESUME_AFTER_S", 0.02)
     async with running(tmp_path) as door:
         rover, base = await door.rover("FIXED"), await door.base()
         await taken(door, base, epoch(0))
