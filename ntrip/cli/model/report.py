@@ -41,15 +41,16 @@ def report(
         built_in = Catalog().model(model)
         assert isinstance(built_in, VelocityGrid)
         grid = built_in.grid
-    measured, settings = None, None
+    measured, settings, fitted = None, None, False
     if stations:
         measured = read_stations(stations)
-        if frame is None and file_sha256(stations) != grid.metadata.get("input_sha256"):
+        fitted = file_sha256(stations) == grid.metadata.get("input_sha256")
+        if frame is None and not fitted:
             frame = measured.frame
             if frame is None:
                 raise TransformError(f"{stations}: the model was not fitted to this file; give its --frame")
         for note in measured.notes:
             print(note)
         settings = settings_of(grid, frame)
-    write_atomically(output, report_html(grid, bounds, measured, settings).encode())
+    write_atomically(output, report_html(grid, bounds, measured, settings, fitted).encode())
     print(f"Wrote {output}")

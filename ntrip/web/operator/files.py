@@ -1,12 +1,15 @@
 """The page's files. They hold no data, so they need no login."""
 
 import hashlib
+import json
 from functools import partial
+from importlib import resources
 from pathlib import Path
 
 from aiohttp import web
 
 from ntrip.settings.web import WebSettings
+from transform.basemap import OUTLINES, TOWNS
 
 _TILE_HOST = "https://wmts.geo.admin.ch"
 TILE_URL = _TILE_HOST + "/1.0.0/ch.swisstopo.pixelkarte-grau/default/current/3857/{z}/{x}/{y}.jpeg"
@@ -22,9 +25,8 @@ def add_files(app: web.Application, settings: WebSettings) -> None:
         f"default-src 'none'; script-src 'self'; style-src 'self'; img-src {images}; connect-src 'self'; "
         "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     )
-    for path in _STATIC.rglob("*"):
-        if content_type := _TYPES.get(path.suffix):
-            name, content = path.relative_to(_STATIC).as_posix(), path.read_bytes()
+    for name, content in _contents().items():
+        if content_type := _TYPES.get(Path(name).suffix):
             headers = {
                 "Content-Type": f"{content_type}; charset=utf-8",
                 "Content-Security-Policy": policy,
@@ -34,6 +36,12 @@ def add_files(app: web.Application, settings: WebSettings) -> None:
             route = "/operator" if name == "index.html" else f"/static/operator/{name}"
             app.router.add_get(route, partial(_file, content, headers))
     app.router.add_get("/operator/", _without_slash)
+
+
+def _contents() -> dict[str, bytes]:
+    leaflet = resources.files("js_lib_leaflet") / "static" / "js_lib_leaflet"
+    paths = [*_STATIC.glob("*.*"), OUTLINES, leaflet / "leaflet.js", leaflet / "leaflet.css"]
+    return {path.name: path.read_bytes() for path in paths} | {"towns.json": json.dumps(TOWNS).encode()}
 
 
 async def _file(content: bytes, headers: dict[str, str], request: web.Request) -> web.Response:

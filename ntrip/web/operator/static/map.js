@@ -38,7 +38,7 @@ export class Chart {
       this.#showField();
       map.fitBounds(this.#fields[$("model").selectedIndex].bounds_deg);
     };
-    fetch("static/operator/vendor/outlines.json").then((answer) => answer.json()).then((outlines) => {
+    fetch("static/operator/outlines.json").then((answer) => answer.json()).then((outlines) => {
       const draw = (pane, style) => L.geoJSON(outlines, { pane, style, interactive: false }).addTo(map);
       draw("land", { stroke: false, fillColor: "#f3f2ee", fillOpacity: 1 });
       draw("borders", { fill: false, color: "#4a5563", weight: 1, opacity: 0.8 });

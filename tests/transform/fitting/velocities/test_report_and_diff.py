@@ -52,6 +52,9 @@ def test_the_report_holds_everything_in_one_page(tmp_path):
     assert cells[1][:2] == ["east", "60"]
     assert float(cells[1][4]) < 0.07  # The datum is taken off the stations too.
     assert cells[-1][:2] == ["&lt;script&gt;", "up"]
+    verdict = page[: page.index("<img")]
+    assert f"Up: 60 stations, each left out of the fit, are missed by {float(cells[3][3]):.2f}" in verdict
+    assert "This model is provisional" in verdict
 
 
 def test_other_stations_need_their_frame_and_are_brought_into_the_grids(tmp_path):
@@ -63,6 +66,8 @@ def test_other_stations_need_their_frame_and_are_brought_into_the_grids(tmp_path
     page = output.read_text(encoding="utf-8")
     assert table_rows(page) == [["up", "1", "+0.50", "0.00", "0.50"]]  # Zimmerwald rises by 0.13.
     assert "states no uncertainty" in page
+    assert "Up: the model misses 1 station by 0.50 mm/yr" in page
+    assert "too few to judge" in page
 
 
 def test_without_matplotlib_the_remedy_is_named(tmp_path, monkeypatch):
