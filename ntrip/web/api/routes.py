@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 _STATIC = Path(__file__).parent / "static"
 _FILES = {
     "/": ("index.html", "text/html"),
-    "/static/transform/page.js": ("page.js", "text/javascript"),
+    **{f"/static/transform/{path.name}": (path.name, "text/javascript") for path in _STATIC.glob("*.js")},
     "/static/transform/page.css": ("page.css", "text/css"),
     "/static/transform/icon.svg": ("icon.svg", "image/svg+xml"),
 }

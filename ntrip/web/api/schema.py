@@ -165,10 +165,18 @@ class BatchAnswer(Summary):
     points: list[Result | Failure]
 
 
+class Moved(TypedDict):
+    """The result minus the input. Null for a bad point, and where the two cannot be compared."""
+
+    position_m: float | None
+    height_m: float | None
+
+
 class FileAnswer(Summary):
     rows: int
     csv: str
     preview: Annotated[list[list[str]], Field(description="The header and the first rows.")]
+    moved: Annotated[list[Moved], Field(description="For each row of the preview.")]
     notes: list[str]
     format: str
     same_format: Annotated[

@@ -5,6 +5,7 @@ import email.parser
 import email.policy
 import io
 import json
+import math
 import re
 import tempfile
 from collections.abc import Iterable
@@ -14,7 +15,7 @@ from pathlib import Path
 from ntrip.web.api import limits
 from ntrip.web.api.jobs import check_epochs, refusal
 from ntrip.web.api.messages import JSON, SAME_FORMAT, WORKBOOK, Outcome
-from ntrip.web.api.schema import Basis, Error, FileAnswer, FileQuery, GeodataAnswer
+from ntrip.web.api.schema import Basis, Error, FileAnswer, FileQuery, GeodataAnswer, Moved
 from transform.errors import TransformError
 from transform.files import formats
 from transform.files.geodata.mover import Mover
@@ -130,13 +131,19 @@ def _table(found: formats.Format, points: PointFile, suffix: str, kind: str) -> 
     account, output, sink = Account(points), PointOutput(points, causes=True), io.BytesIO()
     preview = [output.header]
     errors: list[Error] = []
+    moved: list[Moved] = []
     with workbook_writer(sink, output.decimals) if kind == WORKBOOK else csv_writer(sink) as write:
         write(preview)
-        for table, _, results in points:
+        for table, given, results in points:
             _count(account, table, results)
             rows = list(output.rows(table, results))
             write(rows)
             preview += map(list, rows[: limits.PREVIEW_ROWS + 1 - len(preview)])
+            shifts_m = zip(*points.movement.each_m(given, results.coordinates), strict=True)
+            moved += (
+                {"position_m": _or_none(position), "height_m": _or_none(height)}
+                for position, height in islice(shifts_m, limits.PREVIEW_ROWS - len(moved))
+            )
             errors += (
                 {"field": _NAME, "line": table.lines[row], "message": why}
                 for row, why in islice(results.problems.items(), limits.LISTED_ERRORS - len(errors))
@@ -154,9 +161,14 @@ def _table(found: formats.Format, points: PointFile, suffix: str, kind: str) -> 
         "format": found.name,
         "same_format": None if errors or points.reader.obstacle() else suffix or found.suffixes[0],
         "preview": preview,
+        "moved": moved,
         "csv": sink.getvalue().decode(),
     }
     return Outcome(status), json.dumps(answer).encode()
+
+
+def _or_none(figure: float) -> float | None:
+    return float(figure) if math.isfinite(figure) else None
 
 
 def _count(account: Account, table: Table, results: Results) -> None:

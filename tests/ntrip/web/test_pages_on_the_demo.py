@@ -106,7 +106,7 @@ async def test_both_pages_on_a_phone(demo):
         await page.get_by_role("link", name="Transform points").click()
         await page.get_by_role("button", name="Example").click()
         await expect(page.locator("#status")).to_contain_text("points")
-        await expect(page.locator('td[data-label="notation"]').first).to_contain_text("CHVRF2030")
+        await expect(page.locator('td[data-column="lat"]').first).to_contain_text("46.87709")
 
         await page.get_by_role("link", name="Operator").click()
         await page.get_by_role("button", name="Log out").click()

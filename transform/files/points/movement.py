@@ -30,17 +30,23 @@ class Movement:
         return math.inf if self._kind is None or self._origin_m.any() else self._position_m[1]
 
     def add(self, before: Floats, after: Floats) -> None:
+        positions_m, heights_m = self.each_m(before, after)
+        _widen(self._position_m, positions_m)
+        _widen(self._height_m, heights_m)
+
+    def each_m(self, before: Floats, after: Floats) -> tuple[Floats, Floats]:
+        """How far each position moved, and each height rose. NaN where the numbers cannot be compared."""
         a, b, c = after - before
+        positions_m = unknown = np.full_like(c, np.nan)
         if self._kind == "plane":
             a, b = a - self._origin_m[0], b - self._origin_m[1]
-            _widen(self._position_m, np.sqrt(a * a + b * b))
+            positions_m = np.sqrt(a * a + b * b)
         elif self._kind == "geodetic":
             east = ((b + 180) % 360 - 180) * np.cos(np.radians(before[0]))
-            _widen(self._position_m, METRES_PER_DEGREE * np.hypot(a, east))
+            positions_m = METRES_PER_DEGREE * np.hypot(a, east)
         elif self._kind == "geocentric":
-            _widen(self._position_m, np.sqrt(a * a + b * b + c * c))
-        if self._has_heights:
-            _widen(self._height_m, c)
+            positions_m = np.sqrt(a * a + b * b + c * c)
+        return positions_m, c if self._has_heights else unknown
 
     def notes(self) -> list[str]:
         parts = []
