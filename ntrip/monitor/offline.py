@@ -1,5 +1,6 @@
 """A monitor on two recordings."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -9,15 +10,19 @@ from typing import NamedTuple
 from ntrip.caster.offline import Lookup, OfflineRover
 from ntrip.correction.shift import year_of
 from ntrip.monitor.known import Known
-from ntrip.monitor.messages import Block, Origin, Solution
+from ntrip.monitor.messages import Block, Origin, Solution, Triple
 from ntrip.monitor.mistakes import explain
-from ntrip.monitor.results import State, Verdict, judge, summarise
+from ntrip.monitor.results import FEWEST_FIXES, State, Verdict, judge, summarise
 from ntrip.monitor.solver import Solver
 from ntrip.recordings.records import Kind, Record
+from ntrip.settings.monitors import StationSettings
 from transform.catalog import Catalog
 from transform.errors import TransformError
 
 _DAY_S = 86_400
+_STRETCHES = 10
+_FAR_OFF = 3
+"""Times the limits, which the noise of a short stretch does not reach."""
 
 
 class Recordings(NamedTuple):
@@ -53,9 +58,8 @@ def verify(known: Known, recordings: Recordings, lookup: Lookup, source: str, ca
                     take(Origin.STATION, own.at_s, own.data)
 
     rover.play(in_step())
-    summary = summarise(
-        [one.shown and expected(one.time_s // _DAY_S).misfit_mm(one.shown) for one in solutions]
-    )
+    misfits_mm = [one.shown and expected(one.time_s // _DAY_S).misfit_mm(one.shown) for one in solutions]
+    summary = summarise(misfits_mm)
     counts = Counter(text for one in solutions for text in one.warnings)
     warnings = [*expected(first[0].at_s // _DAY_S).warnings]
     warnings += [text for text, count in counts.items() if count > len(solutions) / 4]  # fewer move no mean
@@ -68,7 +72,22 @@ def verify(known: Known, recordings: Recordings, lookup: Lookup, source: str, ca
     state, text = judge(summary, last, known.settings)
     if state is State.NO_EPHEMERIDES:
         text += ", and check the date"
+    if state is State.OK:
+        warnings += _stretches_off(misfits_mm, known.settings)
     suspects = []
     if state is State.MISFIT and summary.mean_mm:
         suspects = explain(summary.mean_mm, last, expected(last.time_s // _DAY_S), lookup(source)[1], catalog)
     return Verdict(state, text, summary, suspects, warnings)
+
+
+def _stretches_off(misfits_mm: list[Triple | None], settings: StationSettings) -> Iterator[str]:
+    """The robust mean hides a base that was wrong for up to a quarter of the time."""
+    size = max(len(misfits_mm) // _STRETCHES, FEWEST_FIXES)
+    for end in range(len(misfits_mm), 0, -size):
+        part = summarise(misfits_mm[max(end - size, 0) : end])
+        if part.mean_mm and part.share_of_limits(settings) > _FAR_OFF:
+            where = (
+                f"up to epoch {end} of {len(misfits_mm)}, a stretch is {math.hypot(*part.mean_mm):.0f} mm off"
+            )
+            yield f"{where}, which the mean hides; the base may have changed, or RTK has fixed wrongly"
+            return

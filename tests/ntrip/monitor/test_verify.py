@@ -97,6 +97,13 @@ def test_heights_applied_twice(tmp_path, right, mountpoint):
     assert suspect.startswith("heights applied twice")
 
 
+def test_a_base_that_goes_wrong_near_the_end_is_not_passed_in_silence(tmp_path):
+    base = stromlo.base_bursts(count=22) + stromlo.base_bursts(22, 6, off_mm=(60, 0, 0))
+    result = run(tmp_path, MESSAGES, STATED, base=base, station=stromlo.station_bursts(count=28))
+    [warning] = result["warnings"]
+    assert float(warning.split("a stretch is ")[1].split()[0]) == pytest.approx(60, abs=5)
+
+
 def test_a_base_that_sends_its_marker(tmp_path):
     result = run(tmp_path, MESSAGES, STATED, base=stromlo.base_bursts(count=SHORT, off_mm=(0, 0, -123.4)))
     assert result["suspects"] == ["the base's antenna height of 0.123 m is missing in its coordinate"]
