@@ -15,6 +15,7 @@ from ntrip.caster.listening.connection import Connections
 from ntrip.caster.listening.descriptors import within_descriptors
 from ntrip.caster.listening.listeners import Listeners
 from ntrip.caster.mountpoints.registry import Mountpoints
+from ntrip.caster.mountpoints.virtual import VirtualMountpoint
 from ntrip.caster.periodic import repeat, work_off
 from ntrip.caster.requests.admission import Admission
 from ntrip.caster.rovers.doubts import review_all, round_s
@@ -56,7 +57,7 @@ class Caster:
         self.listeners = Listeners(self.connections, activated or [])
         self._tasks: list[asyncio.Task[None]] = []
         self.uploads = Uploads()
-        self._source_doubts, self._reviewed_s = SourceDoubts(self.journal), time.monotonic()
+        self.source_doubts, self._reviewed_s = SourceDoubts(self.journal), time.monotonic()
         self.alarms = Alarms()
         self.alarms.listeners.append(self._journal_alarm)
         self.alerts = Alerts(self.alarms)
@@ -123,7 +124,8 @@ class Caster:
         self.alerts.apply(settings)
         self._admission.areas = loaded.areas
         self._take_accounts(loaded.accounts)
-        for warning in (*all_cautions(loaded), *loaded.accounts.cautions(settings.mountpoints)):
+        self.source_doubts.start_over(warnings := [*all_cautions(loaded)])
+        for warning in (*warnings, *loaded.accounts.cautions(settings.mountpoints)):
             log.warning("%s", warning)
 
     def _take_accounts(self, accounts: Accounts) -> None:
@@ -143,7 +145,10 @@ class Caster:
             mountpoint.tend()
 
     async def _review_doubts(self) -> None:
-        has_changed = self._source_doubts.review(self.loaded, self.sources.streams)
+        virtual = (one for one in self.mountpoints.current.values() if isinstance(one, VirtualMountpoint))
+        oldest = [next(iter(one.rovers)).stream for one in virtual if one.rovers and one.settings.transforms]
+        sessions = {stream.name: stream for stream in oldest}.values()
+        has_changed = self.source_doubts.review(self.loaded, self.sources.streams, sessions)
         if has_changed or time.monotonic() - self._reviewed_s >= round_s(self.settings):
             self._reviewed_s = time.monotonic()
             await review_all(list(self.sessions.rovers.values()), self.journal)

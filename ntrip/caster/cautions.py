@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from ntrip.caster.config import LoadedConfig
 from ntrip.correction.shift import year_of
@@ -58,23 +58,43 @@ def _on_epoch(loaded: LoadedConfig, name: str, station_m: Vector | None, now: fl
 
 
 class SourceDoubts:
-    """Tells each source's doubts once: the cost of its epoch when its station is known, and its 1300."""
+    """Tells each source's doubts once: the cost of its epoch when its station is known, and its own word."""
 
     def __init__(self, journal: Journal | None) -> None:
         self._journal = journal
         self._looked_at: dict[str, Stream] = {}
         self._journalled: dict[str, str] = {}
+        self._of_settings: list[str] = []
+        self._of_epochs: dict[str, str] = {}
 
-    def review(self, loaded: LoadedConfig, streams: Mapping[str, Stream]) -> bool:
-        """True if rovers have something new to hear."""
+    @property
+    def warnings(self) -> list[str]:
+        """All that hold now. An epoch's cost at the base takes the place of the general words."""
+        replaced = tuple(f"sources.{name}.epoch:" for name in self._of_epochs)
+        return [
+            *self._of_epochs.values(),
+            *(one for one in self._of_settings if not one.startswith(replaced)),
+        ]
+
+    def start_over(self, warnings: list[str]) -> None:
+        """With those of a new configuration."""
+        self._of_settings, self._of_epochs, self._looked_at = warnings, {}, {}
+
+    def review(self, loaded: LoadedConfig, streams: Mapping[str, Stream], sessions: Iterable[Stream]) -> bool:
+        """True if rovers have something new to hear. Only its `sessions` show where a `vrs` source is."""
         new = [
-            one for name, one in streams.items() if one.guard.station and self._looked_at.get(name) is not one
+            one
+            for one in (*streams.values(), *sessions)
+            if one.guard.station
+            and one.name not in self._of_epochs
+            and self._looked_at.get(one.name) is not one
         ]
         for stream in new[:_MOST_AT_ONCE]:  # each costs a millisecond of geodesy
             self._looked_at[stream.name], guard = stream, stream.guard
             assert guard.station
             station_m, now = guard.station.position_m, year_of(stream.now().observed_s)
             if not guard.confirms_epoch and (text := _on_epoch(loaded, stream.name, station_m, now)):
+                self._of_epochs[stream.name] = text
                 log.warning("%s", text)
                 self._record(stream.name, text)
         before = self._journalled

@@ -109,7 +109,8 @@ class Sources:
             if stream.vrs:
                 stream.vrs.allow_attempts()
         if _differ(before, settings, _GUARD):
-            stream.guard = StationGuard(stream.name, settings)
+            former, stream.guard = stream.guard, StationGuard(stream.name, settings)
+            stream.guard.inherit(former)
             stream.forget_bursts()
             stream.guard.check([stream.station_message] if stream.station_message else [], stream.now)
         is_moved = before.record != settings.record or is_shared(before) != is_shared(settings)

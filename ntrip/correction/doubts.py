@@ -57,6 +57,9 @@ class GgaHistory:
         self.same, self.same_since_s, self.heard_s = 1, now_s, now_s
         return not last or last[4] != gga[4]
 
+    def mark_as_unchanging(self) -> None:
+        self.same, self.same_since_s = _SAME_SENTENCES, -math.inf
+
 
 def place_doubt(correction: Correction, history: GgaHistory, now_s: float) -> Doubt | None:
     if not correction.depends_on_place:

@@ -48,7 +48,7 @@ def epoch_caution(
 ) -> str | None:
     """Why this source's "observation" is not to be believed. `station_m` is the coordinate that it sends."""
     shift, kind = correction.shift, getattr(source, "type", None)
-    if not (shift and correction.settings.transforms) or shift.source.epoch or kind in ("vrs", "replay"):
+    if not (shift and correction.settings.transforms) or shift.source.epoch or kind == "replay":
         return None
     is_receiver = kind in _RECEIVERS or source.surveyed_m
     if not (is_receiver or station_m):

@@ -86,10 +86,19 @@ def _request_start(mountpoint: str, authority: str, version: int) -> bytes:
 class ReplyReader:
     """Takes the head, the chunks and the compression off a stream. Raises Refused if it is no stream."""
 
-    __slots__ = ("_body", "_head", "_is_doubtful", "_length", "_start", "_status", "accepted")
+    __slots__ = (
+        "_body",
+        "_head",
+        "_is_doubtful",
+        "_length",
+        "_start",
+        "_status",
+        "accepted",
+        "is_epochcaster",
+    )
 
     def __init__(self) -> None:
-        self.accepted = False
+        self.accepted = self.is_epochcaster = False
         self._status = 0
         self._head: bytes | None = b""
         self._start: bytes | None = b""
@@ -153,6 +162,7 @@ class ReplyReader:
             head.headers.get("content-type", "").lower(),
             head.headers.get("content-length"),
         )
+        self.is_epochcaster = head.headers.get("server", "").startswith("NTRIP epochcaster/")
         self._length = int(length) if length and length.isdecimal() and len(length) < 10 else 0
         try:
             self._body = body_for(head.headers)

@@ -6,16 +6,16 @@ import math
 import random
 import ssl
 import time
-from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
 
-from ntrip.protocol.client import Refused, stream_request
+from ntrip.protocol.client import Refused
 from ntrip.protocol.gga import Gga, make_gga
-from ntrip.protocol.table_reader import TABLE_END, ListedBase, listed_bases
+from ntrip.protocol.table_reader import Changes, ListedBase, listed_bases
 from ntrip.settings.sources import NetworkSettings
+from ntrip.sources.listing import fetch_table
 from ntrip.sources.pull import SourceEnded, in_words
 from ntrip.sources.stream.clock import Clock
 from ntrip.sources.stream.stream import Stream
@@ -34,9 +34,6 @@ _TEND_S = 0.1
 _STEADY_S = 60.0
 _SEVERAL = 3
 _CANDIDATES = 8
-_TABLE_BYTES = 16_000_000
-_TABLE_S = 120.0
-_BLOCK_BYTES = 65_536
 _OWN_PLACE_S = 3600.0
 _FAILURES = (OSError, UnicodeError, Refused, SourceEnded)
 
@@ -123,7 +120,9 @@ class Network(Stream):
         retry_s = TABLE_RETRY_S[0]
         while True:
             try:
-                reply = await _fetch_table(self.settings, context)
+                settings = self.settings
+                url = replace(settings.url, login=settings.login)
+                reply = await fetch_table(url, settings.version, context, settings.timeout_s)
                 self._take_table(await asyncio.to_thread(_chosen_bases, self.settings, reply))
                 self._table_trouble, retry_s = None, TABLE_RETRY_S[0]
                 wait_s = self.settings.refresh_s
@@ -173,6 +172,7 @@ class Network(Stream):
             upstream = await open_upstream(url, settings.version, context, settings.timeout_s, gga)
             self._turned_away.clear()
             base.stream.open(str(url), upstream.descriptor, upstream.transport)
+            base.stream.guard.take_listed(Changes(listed.heights))
             raise await upstream.listen(base.stream.receive, gga)
         except _FAILURES as error:
             is_offline = isinstance(error, Refused) and error.status == 404
@@ -192,25 +192,6 @@ class Network(Stream):
 async def run_network(context: ssl.SSLContext | None, stream: Stream) -> None:
     assert isinstance(stream, Network)
     await stream.run(context)
-
-
-async def _fetch_table(settings: NetworkSettings, context: ssl.SSLContext | None) -> bytes:
-    url, reply = replace(settings.url, login=settings.login), bytearray()
-    async with asyncio.timeout(settings.timeout_s) as patience:
-        reader, writer = await asyncio.open_connection(url.host, url.port, ssl=context)
-        loop = asyncio.get_running_loop()
-        last_s = loop.time() + _TABLE_S
-        try:
-            writer.write(stream_request(url, settings.version))
-            with suppress(ConnectionError):  # what has come is judged by its last line
-                while TABLE_END not in reply[-100:] and (block := await reader.read(_BLOCK_BYTES)):
-                    reply += block
-                    if len(reply) > _TABLE_BYTES:
-                        raise Refused(f"it is longer than {_TABLE_BYTES // 1_000_000} MB")
-                    patience.reschedule(min(loop.time() + settings.timeout_s, last_s))
-        finally:
-            writer.transport.abort()
-    return bytes(reply)
 
 
 def _chosen_bases(settings: NetworkSettings, reply: bytes) -> list[ListedBase]:

@@ -6,7 +6,9 @@ from dataclasses import replace
 from functools import partial
 
 from ntrip.protocol.gga import make_gga
+from ntrip.protocol.table_reader import Changes
 from ntrip.settings.sources import RelaySettings
+from ntrip.sources.listing import ask_changes
 from ntrip.sources.pull import SourceEnded, keep_connected
 from ntrip.sources.stream.stream import Stream
 from ntrip.sources.upstream import open_upstream
@@ -25,6 +27,9 @@ async def _session(settings: RelaySettings, context: ssl.SSLContext | None, stre
     url = replace(settings.url, login=settings.login)
     gga = make_gga(*settings.gga) if settings.gga else None
     upstream = await open_upstream(url, settings.version, context, settings.timeout_s, gga)
+    changes = Changes()
+    if upstream.is_epochcaster:
+        changes = await upstream.hold_for(ask_changes(stream.name, settings, context))
     wanted_s, unwanted = time.monotonic(), SourceEnded()
     if is_starting := bool(gga):
         upstream.allow_silence(settings.start_s)
@@ -41,6 +46,7 @@ async def _session(settings: RelaySettings, context: ssl.SSLContext | None, stre
             upstream.close(unwanted)
 
     stream.open(str(url), upstream.descriptor, upstream.transport)
+    stream.guard.take_listed(changes)
     if (why := await upstream.listen(receive, gga)) is not unwanted:
         is_late = is_starting and isinstance(why, TimeoutError)
         raise SourceEnded(f"silent for {settings.start_s:g} s") if is_late else why

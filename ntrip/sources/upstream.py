@@ -6,14 +6,16 @@ import socket
 import ssl
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import cast
+from typing import TypeVar, cast
 
 from ntrip.protocol.client import Refused, ReplyReader, StreamUrl, stream_request
 from ntrip.protocol.gga import Gga
 from ntrip.sources.pull import SourceEnded
 from transform.errors import TransformError
+
+T = TypeVar("T")
 
 GGA_REPEAT_S = 11.0  # just over the 10 s of most rovers, whose own GGA then comes first
 _TICK_S = 0.1
@@ -34,7 +36,7 @@ class Upstream(asyncio.Protocol):
 
     __slots__ = (
         *("_request", "_timeout_s", "_reply", "_early", "_on_data", "_on_end", "_heard_s", "_transport"),
-        *("_tick", "_sentence", "_sent_s", "accepted", "descriptor", "ended"),
+        *("_tick", "_sentence", "_sent_s", "accepted", "descriptor", "ended", "is_epochcaster"),
     )
 
     def __init__(self, request: bytes, timeout_s: float) -> None:
@@ -45,6 +47,7 @@ class Upstream(asyncio.Protocol):
         """The Refused, SourceEnded or OSError that ended the session."""
         self._reply: ReplyReader | None = ReplyReader()
         """None once all that comes is the stream itself."""
+        self.is_epochcaster = False
         self._early = b""
         self._on_data: Callable[[bytes], None] | None = None
         self._on_end: Callable[[Exception], None] | None = None
@@ -96,6 +99,14 @@ class Upstream(asyncio.Protocol):
             return await ends.get()
         finally:
             self.close()
+
+    async def hold_for(self, answer: Awaitable[T]) -> T:
+        """Before `start`. The data waits meanwhile."""
+        try:
+            return await answer
+        except BaseException:
+            self.close()
+            raise
 
     def start(self, on_data: Callable[[bytes], None], on_end: Callable[[Exception], None]) -> None:
         early, self._early, ended = self._early, b"", self.ended
@@ -189,8 +200,9 @@ async def open_upstream(
 ) -> Upstream:
     """Raises Refused, SourceEnded or OSError unless the caster agrees to send the stream."""
     upstream = Upstream(stream_request(url, version, gga), timeout_s)
-    accepted = upstream.accepted
+    accepted, reply = upstream.accepted, upstream._reply
     assert accepted
+    assert reply
     try:
         async with asyncio.timeout(timeout_s):
             await asyncio.get_running_loop().create_connection(
@@ -201,4 +213,5 @@ async def open_upstream(
         accepted.cancel()
         upstream.close()
         raise
+    upstream.is_epochcaster = reply.is_epochcaster
     return upstream

@@ -15,8 +15,10 @@ from ntrip.correction.placement import regions_around
 from ntrip.correction.rover_state import Region
 from ntrip.correction.shift import year_of
 from ntrip.protocol.gga import Gga
+from ntrip.protocol.table_reader import Changes
 from ntrip.rtcm.station import Vector
 from ntrip.settings.sources import VrsSettings
+from ntrip.sources.listing import ask_changes
 from ntrip.sources.pull import SourceEnded, in_words
 from ntrip.sources.stream.stream import Stream
 from ntrip.sources.stream.vrs_state import SILENT_S
@@ -58,7 +60,12 @@ class VrsSession:
             url, settings.version, context, settings.timeout_s, self._moved()
         )
         self._upstream.allow_silence(settings.start_s)
+        changes = Changes()
+        if self._upstream.is_epochcaster and self._correction.settings.transforms:
+            ask = partial(ask_changes, self.stream.name, settings, context)
+            changes = await self._upstream.hold_for(self._state.changes(settings.url, ask))
         self.stream.open(str(url), self._upstream.descriptor, self._upstream.transport)
+        self.stream.guard.take_listed(changes)
         self._opened_s = time.monotonic()
         self._state.opened()
 

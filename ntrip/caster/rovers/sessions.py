@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter
-from functools import partial
+from collections.abc import Hashable
 
 from ntrip.caster.listening.connection import CLOSED
 from ntrip.caster.listening.refusals import Refusals
@@ -11,6 +11,7 @@ from ntrip.caster.rovers.doubts import review
 from ntrip.caster.rovers.pause import Pauses
 from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.correction import Correction
+from ntrip.correction.doubts import Kind
 from ntrip.correction.geodesy_queue import GeodesyQueue, Stage
 from ntrip.correction.positions import positions
 from ntrip.correction.shift import year_of
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 _JOURNAL_DEG, _LOG_DEG = 0.001, 0.01
 _NEAR_DEG = 0.00001
 _NEAR_AFTER_S = 60
+_MOST_TYPED = 1000
 
 
 class Sessions:
@@ -41,7 +43,8 @@ class Sessions:
         self._bytes_of_ended = 0
         self.queue = GeodesyQueue()
         self.clock = Clock()
-        self._review = partial(review, journal)
+        self._typed: dict[Hashable, None] = {}
+        """The last rovers that were dropped for a typed GGA, each with that position."""
 
     @property
     def bytes_sent(self) -> int:
@@ -79,12 +82,22 @@ class Sessions:
             self.refusals.dropped(
                 rover.user, rover.connection.address, rover.mountpoint.name, why, rover.agent
             )
+        if any(doubt.kind is Kind.TYPED and doubt.text == reason for doubt in rover.doubts):
+            self._typed[_who_and_where(rover)] = None
+            if len(self._typed) > _MOST_TYPED:
+                del self._typed[next(iter(self._typed))]
         if self.journal:
             self.journal.end(rover.id, rover.now_s, rover.bytes_sent, reason)
 
     def review_soon(self, rover: Rover) -> None:
         """Before it is placed, so that one which is dropped for a doubt gets no coordinate."""
         self.queue.put(Stage.STATIONS, self._review, rover)
+
+    def _review(self, rovers: list[Rover]) -> None:
+        for rover in rovers if self._typed else ():
+            if _who_and_where(rover) in self._typed:  # clients connect again by themselves
+                rover.history.mark_as_unchanging()
+        review(self.journal, rovers)
 
     def warn(self, rover: Rover, problem: str) -> None:
         log.warning("%s: %s", rover, problem)
@@ -121,6 +134,11 @@ class Sessions:
             rover.logged = gga, time.monotonic()
             hour_s = self.queue.hour_of(rover.feed.clock().observed_s)
             self.queue.compute(Stage.ROUTINE, _log_positions, rover.feed.correction, hour_s, rover)
+
+
+def _who_and_where(rover: Rover) -> Hashable:
+    gga = rover.history.last
+    return rover.user or rover.connection.address, rover.mountpoint.name, gga and gga[:5]
 
 
 def _is_news(gga: Gga, reported: tuple[Gga, float] | None, far_deg: float) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ntrip.correction.receiver import Moment
 from ntrip.correction.shift import year_of
+from ntrip.protocol.table_reader import Changes
 from ntrip.rtcm.epochs import Message
 from ntrip.rtcm.fields import FieldError
 from ntrip.rtcm.notices import DATA_FRAME, IN_STATION, SERVICE_FRAME
@@ -62,7 +63,8 @@ class StationGuard:
         self.confirms_epoch = False
         self._contradiction: str | None = None
         self._heights: str | None = None
-        self._has_heights = False
+        self._has_heights = self._is_listed_with_heights = False
+        self._shifted: str | None = None
         self._trusted: Station | None = None
 
     @property
@@ -78,8 +80,26 @@ class StationGuard:
 
     def reconnect(self) -> None:
         """What the source said of itself holds until it connects again, perhaps put right."""
-        self.doubt = self._contradiction = self._heights = None
-        self._has_heights = self.confirms_epoch = False
+        self.doubt = self._contradiction = self._heights = self._shifted = None
+        self._has_heights = self._is_listed_with_heights = self.confirms_epoch = False
+
+    def inherit(self, before: "StationGuard") -> None:
+        """New settings take no heights out of the source."""
+        self._heights, self._has_heights = before._heights, before._has_heights
+        self._is_listed_with_heights = before._is_listed_with_heights
+        self._update_doubt()
+
+    def take_listed(self, changes: Changes) -> None:
+        """What its caster's sourcetable says of it."""
+        self._is_listed_with_heights = bool(changes.heights)
+        if changes.heights:
+            self._note_heights(f"{changes.heights}, says its sourcetable")
+        elif changes.is_for_the_rover and isinstance(self._settings, VrsSettings):
+            self._shifted = (
+                f"source {self._name} is a real base that another caster shifts for each rover, "
+                "so coordinates are centimetres off far from it; relay its plain mountpoint"
+            )
+        self._update_doubt()
 
     def check(self, messages: list[Message], clock: Callable[[], Moment]) -> Message | None:
         """Gives the newest station message among these."""
@@ -126,23 +146,27 @@ class StationGuard:
             name = DATA_FRAME.decode(frame)["name"].strip("\0 ")
         except FieldError:
             return
-        self._has_heights, self._heights = name.endswith(IN_STATION), None
-        if self._has_heights:
-            self._heights = (
-                f"source {self._name} has heights in its station coordinate already ({name!r} in 1302), "
-                "and they would be applied twice; take a stream without them"
-            )
-        elif _OFFICIAL_HEIGHTS.search(name.upper()):
-            self._heights = (
-                f"source {self._name} names {name!r} in 1302, so it may have heights in its station"
-            )
+        if not self._is_listed_with_heights:
+            self._has_heights, self._heights = False, None
+            if name.endswith(IN_STATION):
+                self._note_heights(f"{name!r} in 1302")
+            elif _OFFICIAL_HEIGHTS.search(name.upper()):
+                self._heights = (
+                    f"source {self._name} names {name!r} in 1302, so it may have heights in its station"
+                )
         self._update_doubt()
+
+    def _note_heights(self, evidence: str) -> None:
+        self._has_heights = True
+        self._heights = (
+            f"source {self._name} has heights in its station coordinate already ({evidence}), "
+            "and they would be applied twice; take a stream without them"
+        )
 
     def _update_doubt(self) -> None:
         # Without a frame it is only ever relayed, and rovers get what it says of itself.
-        doubt = (
-            "; and ".join(filter(None, (self._heights, self._contradiction))) if self._settings.frame else ""
-        )
+        reasons = (self._heights, self._shifted, self._contradiction) if self._settings.frame else ()
+        doubt = "; and ".join(filter(None, reasons))
         if doubt and not self.doubt:
             log.error("%s", doubt)
         self.doubt = doubt or None

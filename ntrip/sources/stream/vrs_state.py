@@ -3,6 +3,10 @@
 import asyncio
 import math
 import time
+from collections.abc import Awaitable, Callable
+
+from ntrip.protocol.client import StreamUrl
+from ntrip.protocol.table_reader import Changes
 
 SILENT_S = 5.0
 _SHOWN_S = 5.0
@@ -11,6 +15,7 @@ _SHORT_S = 1.0
 _TOLERATED = 3
 _FIRST_PAUSE_S, _LAST_PAUSE_S, _LAST_LOGIN_PAUSE_S = 0.5, 5.0, 30.0
 _FORGOTTEN_S = 60.0
+_TABLE_HOLDS_S = 60.0
 _WAIT_S, _LOOK_S = 2.0, 0.5
 
 
@@ -30,6 +35,14 @@ class VrsState:
         """That have failed in a row."""
         self._drops_early = False
         self._next_try_s, self._pause_s, self._last_pause_s = 0.0, _FIRST_PAUSE_S, _LAST_PAUSE_S
+        self._asked: tuple[StreamUrl, float, asyncio.Future[Changes]] | None = None
+
+    def changes(self, url: StreamUrl, ask: Callable[[], Awaitable[Changes]]) -> Awaitable[Changes]:
+        """All sessions of a minute share one look at the upstream's table."""
+        asked, now_s = self._asked, time.monotonic()
+        if not (asked and asked[0] == url and now_s - asked[1] < _TABLE_HOLDS_S):
+            asked = self._asked = url, now_s, asyncio.ensure_future(ask())
+        return asyncio.shield(asked[2])
 
     def problem(self, heard_s: float | None) -> str | None:
         now_s, calm_s = time.monotonic(), self._failed_s + _SHOWN_S

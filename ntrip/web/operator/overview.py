@@ -29,6 +29,7 @@ def overview(caster: Caster, cluster: Cluster | None) -> dict[str, Any]:
         "name": caster.settings.caster.name,
         "nodes": sorted([caster.settings.caster.node, *others]),
         "alarms": list(dict.fromkeys(alarms)),
+        "warnings": caster.source_doubts.warnings,
         "sources": list(sources.values()),
         "mountpoints": _merged(mountpoints),
         "uploads": caster.uploads.statuses(),

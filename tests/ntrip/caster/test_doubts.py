@@ -7,13 +7,17 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from ntrip.caster.config import load_config
 from ntrip.caster.status import rover_statuses, source_status
+from ntrip.correction import correction
 from ntrip.correction.doubts import GgaHistory, Kind, place_doubt
 from ntrip.journal.reader import Selection, read_journal
 from ntrip.protocol.gga import GgaReader
+from ntrip.protocol.table_reader import Changes
+from ntrip.web.operator.overview import overview
 from tests.support import rtcm
 from tests.support.feeds import Bench
-from tests.support.live import running, until
+from tests.support.live import running, until, write_config
 
 VISP, ZERMATT, DAVOS = (46.2941, 7.8798, 701.0), (46.0207, 7.7491, 1660.0), (46.8027, 9.836, 1610.0)
 SOURCE = '[sources.ZIMM]\ntype = "push"\npassword = "secret"\nframe = "CHTRS95"\nepoch = 1993.0\n'
@@ -200,7 +204,15 @@ async def test_a_source_that_contradicts_its_settings_is_a_doubt(tmp_path, said)
 
 @pytest.mark.parametrize("kind", ["relay", "vrs"])
 @pytest.mark.parametrize("epoch", ['"observation"', "1993.0"])
-async def test_heights_in_an_upstreams_station_are_never_applied_again(grids, tmp_path, kind, epoch):
+@pytest.mark.parametrize("is_in_1302", [True, False], ids=["today", "as released"])
+async def test_heights_in_an_upstreams_station_are_never_applied_again(
+    grids, tmp_path, monkeypatch, kind, epoch, is_in_1302
+):
+    if is_in_1302:
+        monkeypatch.setattr("ntrip.sources.listing.listed_changes", lambda *_: Changes())
+    else:
+        monkeypatch.setattr(correction, "with_station_heights", lambda frame, _: frame)
+    monkeypatch.setattr(correction, "_frame_notices", correction._frame_notices.__wrapped__)
     async with with_base(tmp_path, config(UP=STATION), name="upstream.toml") as upstream:
         source = f'[sources.ZIMM]\ntype = "{kind}"\nurl = "ntrip://127.0.0.1:{upstream.port}/UP"\n'
         source += f'frame = "CHTRS95"\nepoch = {epoch}\n' + f"gga = {list(VISP)}\n" * (kind == "relay")
@@ -218,6 +230,66 @@ async def test_heights_in_an_upstreams_station_are_never_applied_again(grids, tm
 
 async def test_serve_names_the_cost_of_observation_once_it_sees_the_base(tmp_path, caplog):
     source = SOURCE.replace("1993.0", '"observation"\ndate = 2026-01-01')
-    async with with_base(tmp_path, config(source, FIXED="epoch = 1993.0")):
+    async with with_base(tmp_path, config(source, FIXED="epoch = 1993.0")) as door:
         await until(lambda: "45 mm too low and 11 mm sideways" in caplog.text)
+        [shown] = [one for one in overview(door.caster, None)["warnings"] if "ZIMM.epoch" in one]
+        assert "45 mm too low" in shown
+        await door.caster.apply(load_config(write_config(tmp_path, config(FIXED="epoch = 1993.0"))))
+        assert not overview(door.caster, None)["warnings"]
     assert "45 mm too low" in events(tmp_path)[0].text
+
+
+def pulled(kind, port, epoch="1993.0", more=""):
+    url = f"ntrip://127.0.0.1:{port}" + "/UP" * (kind != "network")
+    return f'[sources.ZIMM]\ntype = "{kind}"\nurl = "{url}"\nframe = "CHTRS95"\nepoch = {epoch}\n{more}'
+
+
+async def test_the_cost_of_observation_is_named_for_a_virtual_station_too(tmp_path, caplog):
+    async with with_base(tmp_path, config(UP=""), name="upstream.toml") as upstream:
+        source = pulled("vrs", upstream.port, '"observation"', "date = 2026-01-01\n")
+        async with running(tmp_path, config(source, FIXED="epoch = 1993.0")) as door:
+            await door.rover("FIXED", rtcm.gga(*VISP, fix=4))
+            await until(lambda: "45 mm too low" in caplog.text)
+
+
+async def test_a_base_that_is_shifted_for_each_rover_is_no_virtual_station(tmp_path):
+    async with (
+        with_base(tmp_path, config(UP="epoch = 1993.0"), name="upstream.toml") as upstream,
+        running(tmp_path, config(pulled("vrs", upstream.port), FIXED="epoch = 1993.0")) as door,
+    ):
+        await hears(await door.rover("FIXED", rtcm.gga(*ZERMATT, fix=4)), "shifts for each rover")
+
+
+async def test_a_networks_table_says_which_base_has_heights(grids, tmp_path, monkeypatch):
+    monkeypatch.setattr(correction, "with_station_heights", lambda frame, _: frame)
+    monkeypatch.setattr(correction, "_frame_notices", correction._frame_notices.__wrapped__)
+    async with with_base(tmp_path, config(UP=STATION), name="upstream.toml") as upstream:
+        text = config(pulled("network", upstream.port), AGAIN=STATION + 'select = "nearest"')
+        async with running(tmp_path, text) as door:
+            rover = await door.rover("AGAIN", rtcm.gga(*VISP, fix=4))
+            await until(lambda: "applied twice" in (door.caster.sources.streams["ZIMM"].guard.doubt or ""))
+            await hears(rover, "is working")
+            assert not rtcm.only(rover.frames, 1005, 1074)
+
+
+async def test_connecting_again_does_not_help_an_unchanging_gga(grids, tmp_path):
+    async with with_base(tmp_path, config(DROP=STATION + SOON + DROP)) as door:
+        first = await door.rover("DROP")
+        async with repeating(first, lambda _: rtcm.gga(*ZERMATT)):
+            assert "never changes" in rtcm.text(await first.until_closed())
+        again = await door.rover("DROP", rtcm.gga(*ZERMATT))
+        assert "never changes" in rtcm.text(await again.until_closed())
+        assert not rtcm.only(again.frames, 1005, 1074)
+        await (await door.rover("DROP", rtcm.gga(*ZERMATT[:2], 1660.1))).until_count(1005)
+
+
+async def test_a_reload_that_mends_the_epoch_does_not_forget_the_heights(grids, tmp_path):
+    async with with_base(tmp_path, config(UP=STATION), name="upstream.toml") as upstream:
+        wrong, right = (
+            config(pulled("relay", upstream.port, year), M=STATION) for year in ("2020.0", "1993.0")
+        )
+        async with running(tmp_path, wrong) as door:
+            await until(lambda: door.caster.sources.streams["ZIMM"].guard.doubt)
+            await door.caster.apply(load_config(write_config(tmp_path, right)))
+            assert "applied twice" in door.caster.sources.streams["ZIMM"].guard.doubt
+            assert (await door.rover("M")).status == 503

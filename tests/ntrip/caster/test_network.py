@@ -209,7 +209,7 @@ async def test_choosing_rows(tmp_path, source, names):
 def test_tables_as_casters_send_them():
     body = table([row("A", 47, 359)]).partition(b"\r\n\r\n")[2]
     chunked = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n9\r\n%b\r\n%X\r\n%b\r\n0\r\n\r\n"
-    assert listed_bases(chunked % (body[:9], len(body) - 9, body[9:])) == [("A", "CHE", 47, -1, False)]
+    assert listed_bases(chunked % (body[:9], len(body) - 9, body[9:])) == [("A", "CHE", 47, -1, False, None)]
     for reply in (b"", b"\xd3\0\0", b"HTTP/1.1 200 OK\r\n\r\n<html>", b"x" * 100_000):
         with pytest.raises(Refused):
             listed_bases(reply)

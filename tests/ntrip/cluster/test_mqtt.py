@@ -234,3 +234,17 @@ def test_a_caster_without_a_broker_never_loads_the_library(tmp_path):
         "sys.exit('aiomqtt' in sys.modules or 'paho' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, write_config(tmp_path, SWISS)], check=True)
+
+
+async def test_a_rovers_doubt_is_published(tmp_path, broker):
+    async with (
+        broker.client("+/v1/rovers/+") as outsider,
+        running(tmp_path, broker.section(rovers=True, status_s=0.1) + SWISS) as door,
+    ):
+        await door.rover("FIXED", rtcm.gga(*SION, fix=7))
+
+        def doubts():
+            rovers = (rover for one in outsider.heard for rover in json.loads(one.payload)["rovers"])
+            return [rover["doubt"] for rover in rovers if rover["doubt"]]
+
+        assert "typed in or simulated (fix 7)" in (await until(doubts))[0]

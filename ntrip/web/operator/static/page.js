@@ -72,6 +72,7 @@ function render(fields) {
   $("reload").title = `Read the configuration of node ${state.node} again`;
   show($("reload"), state.nodes.length > 1 ? "Reload this node" : "Reload");
   show($("alarms"), state.alarms.map((alarm) => h("li", { class: "alarm" }, alarm)));
+  show($("warnings"), state.warnings.map((warning) => h("li", { class: "warning" }, warning)));
   show($("counts"), views.counts(state));
   show($("monitors"), state.monitors.map((one) => monitor(one, histories.points[one.name] ?? [])));
   $("watch").hidden = !state.monitors.length;
