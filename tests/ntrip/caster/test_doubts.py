@@ -283,13 +283,11 @@ async def test_connecting_again_does_not_help_an_unchanging_gga(grids, tmp_path)
         await (await door.rover("DROP", rtcm.gga(*ZERMATT[:2], 1660.1))).until_count(1005)
 
 
-async def test_a_reload_that_mends_the_epoch_does_not_forget_the_heights(grids, tmp_path):
+async def test_a_reload_that_keeps_the_connection_does_not_forget_the_heights(grids, tmp_path):
     async with with_base(tmp_path, config(UP=STATION), name="upstream.toml") as upstream:
-        wrong, right = (
-            config(pulled("relay", upstream.port, year), M=STATION) for year in ("2020.0", "1993.0")
-        )
-        async with running(tmp_path, wrong) as door:
+        source = pulled("relay", upstream.port)
+        async with running(tmp_path, config(source, M=STATION)) as door:
             await until(lambda: door.caster.sources.streams["ZIMM"].guard.doubt)
-            await door.caster.apply(load_config(write_config(tmp_path, right)))
-            assert "applied twice" in door.caster.sources.streams["ZIMM"].guard.doubt
+            text = config(source + "max_jump_mm = 50\n", M=STATION)
+            await door.caster.apply(load_config(write_config(tmp_path, text)))
             assert (await door.rover("M")).status == 503
