@@ -13,6 +13,7 @@ from ntrip.cli import (
     data,
     demo,
     examples,
+    init,
     inspect,
     journal,
     model,
@@ -31,6 +32,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(demo.demo)
+app.command()(init.init)
 app.command()(examples.examples)
 app.command()(serve.serve)
 app.command()(check.check)

@@ -1,4 +1,4 @@
-"""Simulated GPS: circular orbits, perfect clocks, a simple troposphere and no noise."""
+"""Simulated GPS: circular orbits, perfect clocks, a dry troposphere and no noise."""
 
 from collections.abc import Iterator
 
@@ -25,7 +25,7 @@ def observed(station_id: int, said_m: Vector, true_m: Vector, start_s: int, seco
     """The stream of an antenna that is at `true_m`, and says that it is at `said_m`."""
     week, first_s = divmod(start_s - _GPS_START_S + GPS_MINUS_UTC_MS // 1000, _WEEK_S)
     toe_s, antenna_m = first_s // 16 * 16, np.array(true_m)
-    zenith_delay_m = 2.4 * np.exp(-to_geodetic(Ecef(*antenna_m)).height_m / 6300)
+    zenith_delay_m = 2.3 * np.exp(-to_geodetic(Ecef(*antenna_m)).height_m / 8400)
     seen = np.flatnonzero(_sight(antenna_m, toe_s, 0)[1] > 0.25)
     for second in range(seconds):
         yield station_frame(station_id, said_m)

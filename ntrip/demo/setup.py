@@ -25,9 +25,8 @@ def has_official_grids() -> bool:
         print(f"Fetching swisstopo's height grids into {store.data_folder()}", flush=True)
     try:
         store.fetch(wanted)
-    except (TransformError, OSError) as error:
-        print(f"Offline: {error}")
-        print("Carrying on without LHN95 and LN02. The navigation formula stands in: it is up to 5 m off.")
+    except (TransformError, OSError):
+        print('Offline, so there is no LHN95 or LN02. With a network, "epochcaster data fetch" gets them.')
         return False
     return True
 

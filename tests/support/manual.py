@@ -76,7 +76,7 @@ def shell(folder):
     )
 
     def enter(command):
-        if command.endswith("&"):
+        if command.endswith("&") and ">" not in command:
             command = f"{command[:-1]} >> {shlex.quote(str(folder / 'background.log'))} 2>&1 &"
         print(f'{{ {command}\n}} < /dev/null; printf "\\nended with %s\\n" $?', file=bash.stdin, flush=True)
         output = ""

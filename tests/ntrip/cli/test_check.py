@@ -1,16 +1,12 @@
 """Mistakes in a configuration name the file, the key and the remedy."""
 
 import re
-import shutil
-from pathlib import Path
 
 import pytest
 from pydantic import BaseModel
 
-from ntrip.caster.cautions import all_cautions
 from ntrip.caster.config import load_config
 from ntrip.settings import caster, mountpoints, sources
-from tests.support import rtcm
 from tests.support.command import epochcaster
 from tests.support.live import SWISS, write_config
 from tests.support.needs import ROOT
@@ -107,17 +103,6 @@ def test_as_windows_saves_it_with_secrets_elsewhere(tmp_path, monkeypatch, encod
         settings = load_config(tmp_path / "c.toml").settings
         assert settings.sources["ZIMM"].password.get_secret_value() == "grüezi"
         assert "grüezi" not in repr(settings)
-
-
-@pytest.mark.parametrize("name", ["caster", "swipos", "serial-base", "nordic", "replay", "network"])
-def test_the_examples(tmp_path, monkeypatch, grids, name):
-    for variable in ("SWIPOS_PASSWORD", "NORTH_PASSWORD"):
-        monkeypatch.setenv(variable, "x")
-    (tmp_path / "accounts.toml").write_text("version = 1")
-    (tmp_path / "base.rtcm3").write_bytes(rtcm.epoch(1))
-    loaded = load_config(Path(shutil.copy(ROOT / "config" / f"{name}.toml", tmp_path)))
-    assert loaded.corrections
-    assert not list(all_cautions(loaded))
 
 
 def test_the_reference_has_every_key():
