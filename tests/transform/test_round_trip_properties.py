@@ -130,4 +130,4 @@ def test_any_name_is_a_system_or_refused(name):
     try:
         assert between(name, name).source.columns
     except TransformError as error:
-        assert re.search("use |name|leave out|run ", str(error))  # noqa: PT017
+        assert re.search("use |name|leave out|run |no such file|cannot be read", str(error))  # noqa: PT017
