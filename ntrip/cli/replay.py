@@ -21,7 +21,7 @@ def _plausible(day: datetime.datetime | None) -> datetime.datetime | None:
 
 
 ROVER_HELP = "The rover's latitude and longitude in degrees and its ellipsoidal height in metres."
-DATE_HELP = "The UTC day on which the recording begins. Our own recordings know it."
+DATE_HELP = "The UTC day on which the recording begins. An .ecrec file knows it."
 RoverOption = Annotated[str | None, typer.Option(metavar="LAT,LON,H", help=ROVER_HELP)]
 DateOption = Annotated[
     datetime.datetime | None,
@@ -32,7 +32,9 @@ DateOption = Annotated[
 def replay(
     config: Annotated[Path, typer.Argument(help="The TOML configuration.")],
     mountpoint: Annotated[str, typer.Option(help="The mountpoint to play the recording through.")],
-    input: Annotated[Path, typer.Option(help="RTCM 3 or our recording, packed or not; or a folder of ours.")],
+    input: Annotated[
+        Path, typer.Option(help="RTCM 3 or an .ecrec file, packed or not; or a folder of .ecrec.")
+    ],
     output: Annotated[Path, typer.Option(help="Where to write what a rover would receive.")],
     date: DateOption = None,
     rover: RoverOption = None,

@@ -16,9 +16,7 @@ if TYPE_CHECKING:
 def verify(
     config: Annotated[Path, typer.Argument(help="The TOML configuration.")],
     mountpoint: Annotated[str, typer.Option(help="The mountpoint to check.")],
-    input: Annotated[
-        Path, typer.Option(help="The base: RTCM 3, one of our recordings, or a folder of those.")
-    ],
+    input: Annotated[Path, typer.Option(help="The base: RTCM 3, an .ecrec recording, or a folder of those.")],
     rover_input: Annotated[Path, typer.Option(help="The same of a station whose coordinate is known.")],
     system: Annotated[str, typer.Option(help="The system of --known, as in `transform`.")],
     known: Annotated[str, typer.Option(metavar="A,B,C", help="The station's official coordinate.")],

@@ -110,7 +110,7 @@ class Correction:
             if given.epsg != frame.epsg and (accuracy_m := own.link_accuracy_m):
                 parts.append(f"link to {own.name} good to {accuracy_m:.3g} m")
         if provisional := [model.name for model in self.shift.models if model.provisional]:
-            parts.append(f"provisional: {' and '.join(provisional)}")
+            parts.append(f"provisional model{'s' * (len(provisional) > 1)} {' and '.join(provisional)}")
         return ", ".join(parts)
 
     def _makes(self) -> str | None:

@@ -58,7 +58,7 @@ def header_of(parts: Sequence[Part]) -> dict[str, Any] | None:
         with part.open() as file:
             headers.append(_read_header(file, part) if file.peek(len(MAGIC)).startswith(MAGIC) else None)
     if None in headers and any(one is not None for one in headers):
-        raise TransformError("recordings of ours and plain files cannot be played as one; give one kind")
+        raise TransformError(".ecrec recordings and plain files cannot be played as one; give one kind")
     return headers[0]
 
 

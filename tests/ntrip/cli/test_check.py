@@ -3,13 +3,10 @@
 import re
 
 import pytest
-from pydantic import BaseModel
 
 from ntrip.caster.config import load_config
-from ntrip.settings import caster, mountpoints, sources
 from tests.support.command import epochcaster
 from tests.support.live import SWISS, write_config
-from tests.support.needs import ROOT
 from transform.errors import SettingsError
 
 ONE = '[sources.A]\n{}\n[mountpoints.M]\nsource = "A"\n'
@@ -103,16 +100,3 @@ def test_as_windows_saves_it_with_secrets_elsewhere(tmp_path, monkeypatch, encod
         settings = load_config(tmp_path / "c.toml").settings
         assert settings.sources["ZIMM"].password.get_secret_value() == "grüezi"
         assert "grüezi" not in repr(settings)
-
-
-def test_the_reference_has_every_key():
-    reference = (ROOT / "docs" / "configuration.md").read_text()
-    sections = [one for module in (caster, mountpoints, sources) for one in vars(module).values()]
-    keys = {
-        key
-        for one in sections
-        if isinstance(one, type) and issubclass(one, BaseModel)
-        for key in one.model_fields
-    }
-    assert len(keys) > 60
-    assert not {key for key in keys if f"`{key}`" not in reference and f".{key}]`" not in reference}

@@ -55,7 +55,7 @@ def test_planes_are_loaded(tmp_path):
 )
 def test_the_nordic_link_brings_its_own_velocities(grids, tmp_path, source, target, is_used):
     correction = load_config(config(tmp_path, target, *source)).corrections["M"]["A"]
-    assert ("provisional: swiss" in correction.summary()) == is_used
+    assert ("provisional model swiss" in correction.summary()) == is_used
     assert correction.needs_gga
 
 
