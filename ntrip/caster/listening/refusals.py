@@ -55,9 +55,20 @@ class Refusals:
         records = self._users if user else self._strangers
         records.log_soon(records.add(("refused", user, address, mountpoint, reason), agent))
 
-    def dropped(self, user: str | None, address: str, mountpoint: str, reason: str, agent: str = "") -> None:
-        """The end of a session has its own line in the log."""
-        (self._users if user else self._strangers).add(("dropped", user, address, mountpoint, reason), agent)
+    def dropped(
+        self,
+        user: str | None,
+        address: str,
+        mountpoint: str,
+        reason: str,
+        agent: str = "",
+        is_logged: bool = False,
+    ) -> None:
+        """As a rule the end of a session has its own line in the log, and is not logged here."""
+        records = self._users if user else self._strangers
+        record = records.add(("dropped", user, address, mountpoint, reason), agent)
+        if is_logged:
+            records.log_soon(record)
 
     def of_user(self, user: str) -> list[RefusalRecord]:
         """The newest first."""

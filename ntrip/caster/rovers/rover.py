@@ -66,7 +66,7 @@ class Rover(Receiver):
     __slots__ = (
         *("_write", "bytes_sent", "chunked", "recorder", "is_open", "swept", "connection", "mountpoint"),
         *("feed", "stream", "id", "account", "user", "agent", "version", "began_s", "journalled", "logged"),
-        "fence",
+        *("fence", "is_looping"),
         *("history", "doubts", "reviewed_station"),
         *("_sessions", "_reader", "_unread", "_uploaded_bytes", "_upload_window_ends_s", "_held"),
         "_offset_s",
@@ -97,6 +97,8 @@ class Rover(Receiver):
         self.began_s = sessions.clock.now_s()
         self._offset_s = self.began_s - time.monotonic()
         self.is_open = False
+        self.is_looping = False
+        """It has had many short sessions in a row, so the log only counts this one if it is short too."""
         self.bytes_sent = 0
         self._uploaded_bytes = 0
         self._upload_window_ends_s = 0.0
@@ -217,7 +219,7 @@ class Rover(Receiver):
             self.mountpoint.leave(self)
             self._sessions.end(self, reason)
             log.log(
-                level,
+                logging.DEBUG if self.is_looping else level,
                 "%s left after %d bytes%s: %s",
                 self,
                 self.bytes_sent,

@@ -9,6 +9,7 @@ from ntrip.caster.listening.connection import CLOSED
 from ntrip.caster.listening.refusals import Refusals
 from ntrip.caster.rovers.doubts import review
 from ntrip.caster.rovers.pause import Pauses
+from ntrip.caster.rovers.reconnects import SHORT_S, Reconnects
 from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.correction import Correction
 from ntrip.correction.doubts import Kind
@@ -39,6 +40,7 @@ class Sessions:
         self.begun = 0
         self.refusals = Refusals()
         self.pauses = Pauses()
+        self._reconnects = Reconnects()
         self._archive = archive
         self._bytes_of_ended = 0
         self.queue = GeodesyQueue()
@@ -60,7 +62,9 @@ class Sessions:
         if rover.account:
             self.by_user[rover.account.name] += 1
         name, address = rover.mountpoint.name, rover.connection.address
-        log.info("%s connected: NTRIP %d, %s", rover, rover.version, rover.agent or "no agent")
+        rover.is_looping = self._reconnects.is_looping((rover.user, address, name))
+        level = logging.DEBUG if rover.is_looping else logging.INFO
+        log.log(level, "%s connected: NTRIP %d, %s", rover, rover.version, rover.agent or "no agent")
         if self.journal:
             self.journal.begin(
                 rover.id, rover.began_s, rover.user, name, address, rover.agent, self.settings.caster.node
@@ -77,11 +81,12 @@ class Sessions:
             self.by_user[account.name] -= 1
             if not self.by_user[account.name]:
                 del self.by_user[account.name]
-        if reason != CLOSED or not rover.bytes_sent:
-            why = "it left before any data came" if reason == CLOSED else reason
-            self.refusals.dropped(
-                rover.user, rover.connection.address, rover.mountpoint.name, why, rover.agent
-            )
+        who = rover.user, rover.connection.address, rover.mountpoint.name
+        rover.is_looping &= self._reconnects.ended(who, rover.now_s - rover.began_s)
+        if reason != CLOSED or not rover.bytes_sent or rover.is_looping:
+            left = "it keeps leaving within seconds" if rover.bytes_sent else "it left before any data came"
+            why = left if reason == CLOSED else reason
+            self.refusals.dropped(*who, why, rover.agent, is_logged=rover.is_looping)
         if any(doubt.kind is Kind.TYPED and doubt.text == reason for doubt in rover.doubts):
             self._typed[_who_and_where(rover)] = None
             if len(self._typed) > _MOST_TYPED:
@@ -130,7 +135,8 @@ class Sessions:
         if self.journal and _is_news(gga, rover.journalled, _JOURNAL_DEG):
             rover.journalled = gga, time.monotonic()
             self.journal.position(rover.id, rover.now_s, gga.lat_deg, gga.lon_deg, gga.height_m, gga.fix)
-        if self.settings.caster.log_positions and _is_news(gga, rover.logged, _LOG_DEG):
+        is_quiet = rover.is_looping and rover.now_s - rover.began_s < SHORT_S
+        if not is_quiet and self.settings.caster.log_positions and _is_news(gga, rover.logged, _LOG_DEG):
             rover.logged = gga, time.monotonic()
             hour_s = self.queue.hour_of(rover.feed.clock().observed_s)
             self.queue.compute(Stage.ROUTINE, _log_positions, rover.feed.correction, hour_s, rover)

@@ -209,6 +209,7 @@ def check(rover, log):
     if not rover.has_left:
         assert rtcm.numbers(rover.frames[-1:]) == [1029], "dropped without a word"
         reasons = re.findall(rf"on {rover.mountpoint} left after [^:]*: (.*)", log)
+        reasons += re.findall(rf"(?m)^dropped \S+ /{rover.mountpoint}: (.*?)(?: \(\d+ times\))?$", log)
         assert any(rtcm.text(rover.frames).endswith(reason) for reason in reasons), (
             rtcm.text(rover.frames),
             reasons,
