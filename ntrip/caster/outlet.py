@@ -58,7 +58,7 @@ class Outlet(Receiver):
     def send(self, frames: list[bytes]) -> None:
         assert self._plugged
         if payload := b"".join(frames):
-            self._write(payload + self._notice(self._plugged[0]))
+            self._write(payload + self._notice(*self._plugged))
 
     def dismiss(self, reason: str) -> None:
         self._dismissed_s = time.monotonic()
@@ -70,7 +70,7 @@ class Outlet(Receiver):
     def served(self) -> None:
         """Listeners are not in the journal."""
 
-    def _notice(self, stream: Stream) -> bytes:
+    def _notice(self, stream: Stream, feed: Feed) -> bytes:
         steady_s, observed_s = stream.now()
         if steady_s - self._noticed_s < self.mountpoint.settings.repeat_s:
             return b""
@@ -79,7 +79,7 @@ class Outlet(Receiver):
             return b""
         self._noticed_s = steady_s
         text = f"Computed for rovers near latitude {place[0]:.4f}, longitude {place[1]:.4f} only"
-        return b"".join(text_frames(text, observed_s))
+        return b"".join(text_frames(text, observed_s, feed.station_id))
 
     def _plug(self, stream: Stream) -> None:
         feed = make_feed(self.mountpoint.corrections[stream.name], stream.now, self.mountpoint.queue)

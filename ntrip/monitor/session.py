@@ -10,9 +10,6 @@ from functools import partial
 from ntrip.caster.caster import Caster
 from ntrip.caster.listening.connection import Connection, Connections
 from ntrip.caster.mountpoints.mountpoint import Mountpoint, Refusal
-from ntrip.caster.mountpoints.network import NetworkMountpoint
-from ntrip.caster.mountpoints.shared import SharedMountpoint
-from ntrip.caster.mountpoints.virtual import VirtualMountpoint
 from ntrip.caster.rovers.rover import Rover
 from ntrip.caster.rovers.sessions import Sessions
 from ntrip.protocol.gga import Gga
@@ -97,13 +94,10 @@ class Session:
     async def _admit(self, connection: Connection, request: Request) -> None:
         rover = self._rover = MonitorRover(self._sessions, connection, request, self._mountpoint, None, False)
         rover.monitor, rover.own_source = self._name, self._settings.source
-        mountpoint, accept = self._mountpoint, partial(self._sessions.begin, rover)
+        accept = partial(self._sessions.begin, rover)
         try:
-            if isinstance(mountpoint, SharedMountpoint | NetworkMountpoint):
-                mountpoint.admit(rover, accept)
-            else:
-                assert isinstance(mountpoint, VirtualMountpoint)
-                await mountpoint.admit(rover, request, accept)
+            if later := self._mountpoint.admit(rover, request, accept):
+                await later(accept)
         except Refusal as refusal:
             self._sessions.reason = str(refusal)
             connection.finish(b"")

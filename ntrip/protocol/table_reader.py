@@ -1,6 +1,7 @@
 """Another caster's sourcetable, read for the bases in it."""
 
 import re
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -64,7 +65,7 @@ def _text(reply: bytes) -> bytes:
 
 
 def _streams(text: bytes) -> Iterator[list[str]]:
-    for line in text.splitlines():
+    for line in text.removeprefix(BOM_UTF8).splitlines():
         fields = [field.strip() for field in decode_text(line).replace('";"', ",").split(";")]
         if len(fields) >= 11 and fields[0] == "STR":
             yield fields

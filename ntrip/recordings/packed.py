@@ -108,7 +108,8 @@ class _Unpacked(io.RawIOBase):
                 data = b"" if self._is_cut else self._read(len(buffer))
         except EOFError:
             self._is_cut, data = True, b""
-            log.warning("%s: the packed file is cut off; all before the cut was read", self._part)
+            # Damage can hide the end of a gzip stream, and then looks the same.
+            log.warning("%s: the packed file is cut off or damaged; what is there was read", self._part)
         buffer[: len(data)] = data
         self._size += len(data)
         return len(data)

@@ -1,6 +1,7 @@
 """What all mountpoints have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from ntrip.caster.rovers.rover import Rover
@@ -8,9 +9,14 @@ from ntrip.correction.correction import Correction
 from ntrip.correction.feed import Feed
 from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.protocol.gga import Gga
+from ntrip.protocol.request import Request
 from ntrip.recordings.records import Kind
 from ntrip.settings.mountpoints import MountpointSettings
 from ntrip.sources.stream.stream import Stream
+
+Accept = Callable[[], None]
+Later = Callable[[Accept], Awaitable[None]]
+"""The rest of an admission that has to ask upstream. Its `Accept` may refuse, since time has passed."""
 
 
 class Refusal(Exception):
@@ -37,6 +43,10 @@ class Mountpoint(ABC):
         """Whether it has an area, or an account that may use it has."""
         self.stopped: str | None = None
         """Why a monitor keeps it from serving anyone else."""
+
+    @abstractmethod
+    def admit(self, rover: Rover, request: Request, accept: Accept) -> Later | None:
+        """Raise a Refusal; or call `accept` and then serve the rover; or leave either for later."""
 
     @abstractmethod
     def locate(self, rover: Rover, gga: Gga) -> None: ...

@@ -2,12 +2,11 @@
 
 import logging
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from ntrip.caster.mountpoints.failover import Fitness, fitness
-from ntrip.caster.mountpoints.mountpoint import Mountpoint, Refusal
+from ntrip.caster.mountpoints.mountpoint import Accept, Mountpoint, Refusal
 from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.correction import Correction
 from ntrip.correction.feed import Feed
@@ -15,6 +14,7 @@ from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.correction.receiver import Receiver
 from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import Gga, distance_m
+from ntrip.protocol.request import Request
 from ntrip.sources.network import Network, NetworkBase
 from ntrip.sources.stream.stream import Stream
 
@@ -55,7 +55,8 @@ class _NoBase(Feed):
     choices: dict[Rover, _Choice]
 
     def waits_for(self, receiver: Receiver) -> str | None:
-        return self.choices[receiver].waiting if isinstance(receiver, Rover) else None
+        assert isinstance(receiver, Rover)
+        return self.choices[receiver].waiting if receiver.gga else receiver.because_of_gga(_NO_GGA)
 
 
 class NetworkMountpoint(Mountpoint):
@@ -70,14 +71,14 @@ class NetworkMountpoint(Mountpoint):
         self._no_base = _NoBase(self.correction, network.now)
         self._choices = self._no_base.choices = {}
 
-    def admit(self, rover: Rover, accept: Callable[[], None]) -> None:
+    def admit(self, rover: Rover, request: Request, accept: Accept) -> None:
         if self.settings.transforms and self._network.unfit:
             raise Refusal(503, self._network.unfit)
         accept()
         choice = self._choices[rover] = _Choice()
         self._start(rover, self._network, self._no_base)
         if rover.is_open and not choice.at:
-            self._keep_waiting(rover, choice, _NO_GGA)
+            self._keep_waiting(rover, choice, rover.because_of_gga(_NO_GGA))
 
     def leave(self, rover: Rover) -> None:
         super().leave(rover)

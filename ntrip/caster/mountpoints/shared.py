@@ -4,12 +4,13 @@ import logging
 from collections.abc import Callable
 
 from ntrip.caster.mountpoints.failover import Fitness, choose, fitness
-from ntrip.caster.mountpoints.mountpoint import Mountpoint, Refusal
+from ntrip.caster.mountpoints.mountpoint import Accept, Mountpoint, Refusal
 from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.correction import Correction
 from ntrip.correction.geodesy_queue import GeodesyQueue
 from ntrip.correction.transforming import make_feed
 from ntrip.protocol.gga import Gga, distance_m
+from ntrip.protocol.request import Request
 from ntrip.sources.stream.stream import Stream
 
 log = logging.getLogger(__name__)
@@ -32,8 +33,7 @@ class SharedMountpoint(Mountpoint):
         for stream, feed in self._feeds.items():
             stream.attach(feed)
 
-    def admit(self, rover: Rover, accept: Callable[[], None]) -> None:
-        """Raise a Refusal, or call `accept` and then serve the rover."""
+    def admit(self, rover: Rover, request: Request, accept: Accept) -> None:
         stream = choose(self.settings, rover.may_take(self.choices), self._fitness, None, rover.gga)
         if refusal := stream.refusal(self.settings):
             raise Refusal(503, refusal)

@@ -3,10 +3,9 @@
 import logging
 import ssl
 import time
-from collections.abc import Callable
 from functools import partial
 
-from ntrip.caster.mountpoints.mountpoint import Mountpoint, Refusal
+from ntrip.caster.mountpoints.mountpoint import Accept, Later, Mountpoint, Refusal
 from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.correction import Correction
 from ntrip.correction.geodesy_queue import GeodesyQueue, Stage
@@ -38,7 +37,10 @@ class VirtualMountpoint(Mountpoint):
         """Those of them that get frames, and are looked at only now and then."""
         self._checked_s = self._rested_s = 0.0
 
-    async def admit(self, rover: Rover, request: Request, accept: Callable[[], None]) -> None:
+    def admit(self, rover: Rover, request: Request, accept: Accept) -> Later:
+        return partial(self._connect, rover, request)
+
+    async def _connect(self, rover: Rover, request: Request, accept: Accept) -> None:
         [source] = self.streams.values()
         settings = source.settings
         assert isinstance(settings, VrsSettings)

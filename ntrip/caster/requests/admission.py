@@ -12,11 +12,8 @@ from ntrip.accounts.area import Area
 from ntrip.accounts.passed_logins import PassedLogins
 from ntrip.accounts.throttle import Throttle, network_of
 from ntrip.caster.listening.connection import Connection
-from ntrip.caster.mountpoints.mountpoint import Mountpoint, Refusal
-from ntrip.caster.mountpoints.network import NetworkMountpoint
+from ntrip.caster.mountpoints.mountpoint import Later, Mountpoint, Refusal
 from ntrip.caster.mountpoints.registry import Mountpoints
-from ntrip.caster.mountpoints.shared import SharedMountpoint
-from ntrip.caster.mountpoints.virtual import VirtualMountpoint
 from ntrip.caster.requests.table_requests import TableRequests
 from ntrip.caster.rovers.fence import Limits, fence_in
 from ntrip.caster.rovers.rover import Rover
@@ -108,17 +105,13 @@ class Admission:
         )
         rover = Rover(self._sessions, connection, request, mountpoint, account, chunked)
         self._check(rover)
-        if isinstance(mountpoint, SharedMountpoint | NetworkMountpoint):
-            mountpoint.admit(rover, partial(self._accept, rover, request))
+        if not (later := mountpoint.admit(rover, request, partial(self._accept, rover, request))):
             return None
-        assert isinstance(mountpoint, VirtualMountpoint)
         if request.login and (source := _login_source(mountpoint)):
-            return partial(self._pass_login, rover, request, mountpoint, source)
-        return partial(mountpoint.admit, rover, request, partial(self._accept_later, rover, request))
+            return partial(self._pass_login, rover, request, later, source)
+        return partial(later, partial(self._accept_later, rover, request))
 
-    async def _pass_login(
-        self, rover: Rover, request: Request, mountpoint: VirtualMountpoint, source: str
-    ) -> None:
+    async def _pass_login(self, rover: Rover, request: Request, later: Later, source: str) -> None:
         assert request.login
         rover.user = rover.user or self._customer(source, request.login[0])
         async with self._passed_logins[source].trial(request.login, rover.connection.address) as trial:
@@ -129,7 +122,7 @@ class Admission:
 
             rover.connection.run_to_the_end()  # or hanging up early would make guesses that nobody counts
             try:
-                await mountpoint.admit(rover, request, accept)
+                await later(accept)
             except Refusal as refusal:
                 if not trial.status and refusal.status in (401, 403):
                     trial.status = refusal.status
@@ -164,7 +157,9 @@ class Admission:
 
     def _refuse(self, connection: Connection, request: Request, refusal: Refusal | LoginRefused) -> None:
         user, reason = self._user_of(request), str(refusal)
-        if refusal.status == 401 and request.method == "GET" and request.login and not user:
+        mountpoint = self._mountpoints.current.get(request.mountpoint)
+        is_ours = request.method == "GET" and not (mountpoint and mountpoint.settings.public)
+        if refusal.status == 401 and is_ours and request.login and not user:
             reason += " (the name is not known here)"  # which only the operator is told
         connection.note_refusal(request, refusal.status, reason, user)
         connection.finish(reply.refusal(request, refusal.status, str(refusal)))

@@ -138,7 +138,8 @@ class Distributor(SourceState, ABC):
             self._comeback.former = self._station.numbers.station_id = None
             self.forget_bursts()
             for feed in self.feeds:
-                feed.restart()
+                if feed.correction.settings.transforms:
+                    feed.restart()
 
     def _tell_transforming(self, text: str) -> None:
         for feed in self.feeds:

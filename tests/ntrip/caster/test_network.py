@@ -215,6 +215,17 @@ def test_tables_as_casters_send_them():
             listed_bases(reply)
 
 
+def test_a_byte_order_mark_hides_no_base():
+    reply = b"SOURCETABLE 200 OK\r\n\r\n\xef\xbb\xbfSTR;A;;RTCM 3;;;;;CHE;47;8\r\nENDSOURCETABLE\r\n"
+    assert listed_bases(reply) == [("A", "CHE", 47, 8, False)]
+
+
+async def test_a_rover_is_told_what_is_wrong_with_its_gga(tmp_path):
+    async with network_of(tmp_path, Upstream()) as door:
+        rover = await door.rover("NEAR", rtcm.nmea("GPGGA,120000,473.5,N,00727.6,E,1,9,1,900,M,48,M,,"))
+        assert "two digits of minutes" in rtcm.text(await rover.until_count(1029))
+
+
 def test_a_real_table_of_network_solutions_has_no_bases():
     reply = shared("sourcetables/sapos_2017.log").read_bytes()
     assert listed_bases(reply[reply.index(b"SOURCETABLE 200") :]) == []

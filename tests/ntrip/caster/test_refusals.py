@@ -10,6 +10,7 @@ from tests.ntrip.caster.test_access import CLOSED, LOGINS, write_accounts
 from tests.support import rtcm
 from tests.support.certificates import self_signed
 from tests.support.live import SWISS, Door, running, until
+from tests.support.network import network
 
 
 @pytest.fixture(autouse=True)
@@ -67,3 +68,13 @@ def test_a_crowd_is_counted_and_hides_no_customer(caplog):
     kept.write_log(is_last=True)
     assert "refused anna at 192.0.2.1 /M: expired (49 times)" in caplog.text
     assert "more refusals came too fast" in caplog.text
+
+
+async def test_a_login_that_the_network_refuses_is_not_blamed_on_our_accounts(tmp_path):
+    async with network() as net:
+        net.reply = b"HTTP/1.1 401 Unauthorized\r\n\r\n"
+        text = net.settings + 'pass_login = true\n[mountpoints.V]\nsource = "NET"\npublic = true\n'
+        async with running(tmp_path, text) as door:
+            assert (await door.rover("V", login=("bob", "wrong"))).status == 401
+            _, [record] = door.caster.refusals.search("", 5)
+    assert record.reason == "the upstream network refused your login"

@@ -94,6 +94,7 @@ async def test_it_is_transformed_for_one_place_and_says_so(tmp_path, place):
     shift_m = enu(lat, lon) @ (rtcm.position(frames[0]) - ZIMMERWALD)
     np.testing.assert_allclose(shift_m, (0, 0, -30 * 0.002 * (lon - 7)), atol=2e-4)
     assert f"near latitude {lat:.4f}, longitude {lon:.4f} only" in rtcm.text(frames)
+    assert {rtcm.decode(one).DF003 for one in rtcm.only(frames, 1029)} == {7}
 
 
 async def test_a_far_end_that_stalls_and_is_killed_slows_nobody_and_gets_nothing_old(tmp_path):
