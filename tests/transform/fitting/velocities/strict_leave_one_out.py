@@ -38,7 +38,8 @@ def main(path):
             spreads.append(np.hypot(sigma, fit.covariance.noise_factor * sigmas[i]))
         share = within_two_sigma(np.array(errors), np.array(spreads))
         print(
-            f"{title}: {len(errors)} stations, {rms(np.array(errors)):.4f} mm/yr rms, {share:.1%} in 2 sigma"
+            f"{title}: {len(errors)} stations, {rms(np.array(errors)):.4f} mm/yr rms, "
+            f"{np.abs(errors).max():.2f} at worst, {share:.1%} in 2 sigma"
         )
 
 
