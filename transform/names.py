@@ -1,4 +1,4 @@
-"""The names of systems, as people type them."""
+"""Names as people type them: which system they mean, and how to show one safely."""
 
 import re
 
@@ -36,3 +36,7 @@ def split_name(name: str) -> tuple[str, str | None]:
     assert match
     base, heights = match[1].upper(), match[2]
     return _PLANES.get(base, base), heights and _HEIGHTS.get(heights.upper().removeprefix("EPSG:"), heights)
+
+
+def printable(name: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in name)

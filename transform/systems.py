@@ -11,8 +11,7 @@ from transform.epochs import LV95_EPOCH, Epoch
 from transform.errors import MissingGridError, TransformError
 from transform.geodesy.frames import CHTRS95, FRAMES, Frame
 from transform.heights.surfaces import Grids, HeightSystem
-from transform.names import NEAR_MISSES
-from transform.names import split_name as split_name
+from transform.names import NEAR_MISSES, split_name
 from transform.notation import Height
 from transform.planes.lv03 import Bonne
 from transform.planes.own import OwnPlane

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from transform.basis import Basis
 from transform.catalog import Catalog
-from transform.doubts import epoch_on_static_heights, epochs_in_a_datum, outside_the_frame, unnamed_heights
 from transform.epochs import Epoch, check_epoch
 from transform.errors import OutsideAreaError, TransformError
 from transform.forms import Link, Step
@@ -21,6 +20,7 @@ from transform.legs import Leg, height_leg, link_basis
 from transform.swiss import plausible
 from transform.swiss.place import Place
 from transform.systems import System, find_pair
+from transform.warnings import epoch_on_static_heights, epochs_in_a_datum, outside_the_frame, unnamed_heights
 
 Numbers = Sequence[float] | NDArray[Any]
 Epochs = float | Numbers | None

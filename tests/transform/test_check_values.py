@@ -127,8 +127,3 @@ def test_projs_lhn95_is_as_good_as_stated_or_refuses_all_over_its_grid(grids):
     assert not flat.bounds.contains(lat, lon)[caught.value.mask].any()
     rest = Geodetic(*points[:, ~caught.value.mask])
     close(flat.separation_m(rest, 1993.0), exact.separation_m(rest, 1993.0), flat.accuracy_m)
-
-
-def test_a_geopotential_number_is_not_taken_for_a_latitude():
-    with pytest.raises(ValueError, match="latitude is beyond 90"):
-        gravity.normal_height_m(46.929883, 1037.6342)

@@ -8,6 +8,7 @@
 The four parameters maximise the restricted likelihood, which allows for the unknown constant.
 """
 
+import math
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -22,6 +23,7 @@ from scipy.special import ndtr, stdtrit
 from transform.geodesy.coordinates import Floats
 
 EARTH_RADIUS_M = 6_371_000.0
+M_PER_DEG = math.radians(EARTH_RADIUS_M)
 _SAMPLE = 800  # the estimate costs the cube of this
 _FEWEST_FOR_NEWTON = 100  # with fewer points, one more or less may lead to another minimum
 

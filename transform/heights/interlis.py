@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from transform.epochs import format_epoch
 from transform.geodesy.frames import CHTRS95
 from transform.heights.surfaces import HeightSystem
+from transform.names import printable
 
 KINDS = ("normal", "orthometric", "other")
 VERSIONS = ("2.4", "2.3")
@@ -61,7 +62,7 @@ def model_text(heights: HeightSystem, version: str, issuer: str) -> str:
     lines = [
         f"INTERLIS {version};",
         "",
-        f"!! {_printable(heights.label)}",
+        f"!! {printable(heights.label)}",
         f'TYPE MODEL {name}_Heights (en) AT "{issuer}" VERSION "{heights.sha256[:8]}" =',
         "  IMPORTS CoordSys;",
         "",
@@ -110,7 +111,7 @@ def transfer_bytes(heights: HeightSystem, kind: str, version: str) -> bytes:
                 axes = SubElement(element, f"{inherited}Axis")
             axis = SubElement(axes, f"{in_topic}LengthAXIS")
             SubElement(axis, "ShortName").text = short_name
-            SubElement(axis, "Description").text = _printable(description)[:255].strip()
+            SubElement(axis, "Description").text = printable(description)[:255].strip()
         for attribute, text in one.attributes.items():
             SubElement(element, attribute).text = text
         for role, target in one.references:
@@ -155,7 +156,3 @@ def _epoch_rule(heights: HeightSystem) -> str:
     if heights.reference_epoch is None:
         return "The frame has no reference epoch."
     return f"A height without an epoch is at {format_epoch(heights.reference_epoch)}."
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)

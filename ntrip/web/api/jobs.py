@@ -7,8 +7,9 @@ from transform.catalog import Catalog
 from transform.errors import LinkError, MissingGridError, TransformError
 from transform.files.points.batch import Job
 from transform.files.tables.cells import quoted
+from transform.names import split_name
 from transform.settings.definitions import FRENCH_HEIGHTS
-from transform.systems import find_system, split_name
+from transform.systems import find_system
 from transform.transformer import Transformer
 
 

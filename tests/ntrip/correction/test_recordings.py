@@ -12,6 +12,7 @@ from tests.support.command import epochcaster
 from tests.support.feeds import Bench, enu, simulated_model
 from tests.support.live import running, write_config
 from tests.support.needs import program, shared
+from tests.support.rinex import base_observations
 from tests.support.rtcm import number, only
 
 SSR = {*range(1057, 1069), *range(1240, 1271), 4076}
@@ -96,20 +97,8 @@ def test_the_turin_recording_runs_through_swiss_the_same_each_time(tmp_path):
 def solve(folder, corrections):
     """The fixed solutions of RTKLIB, which takes the base's coordinate from the stream."""
     (folder / "base.rtcm3").write_bytes(corrections)
-    convert = [
-        program("convbin"),
-        "-r",
-        "rtcm3",
-        "-tr",
-        "2021/03/19",
-        "12:00:00",
-        "-v",
-        "3.03",
-        "-o",
-        "base.obs",
-    ]
-    subprocess.run([*convert, "base.rtcm3"], cwd=folder, check=True, capture_output=True)
-    base = next(line for line in (folder / "base.obs").read_text().splitlines() if "APPROX POS" in line)
+    observations = base_observations("base.rtcm3", folder)
+    base = next(line for line in observations.read_text().splitlines() if "APPROX POS" in line)
     files = [shared("rtk/SEPT078M1.21O"), "base.obs", shared("rtk/SEPT078M.21P")]
     options = ["-p", "2", "-f", "2", "-sys", "G,E", "-m", "15", "-e", "-r", *base[:42].split()]
     done = subprocess.run(

@@ -14,8 +14,9 @@ from transform.files.tables.table import Problems
 from transform.geodesy.coordinates import Floats
 from transform.heights.surfaces import HeightSystem
 from transform.kinematics.velocities import KinematicModel
+from transform.names import split_name
 from transform.swiss.plausible import Extent
-from transform.systems import System, split_name
+from transform.systems import System
 from transform.transformer import Transformer
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from transform.epochs import format_epoch
 from transform.files.points.batch import Job, model_text
 from transform.files.tables.text import TableError
-from transform.systems import split_name
+from transform.names import split_name
 
 MARK = "epochcaster: "
 _KEPT = " (heights as they were)"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from transform.files.tables.cells import parse_angle, parse_number, quoted
+from transform.files.tables.cells import parse_number, quoted
 from transform.files.tables.layout import Columns, Layout, Placer, find_layout
 from transform.files.tables.rows import SPACES, Row, is_remark, split_rows
 from transform.files.tables.text import TableError, read_lines
@@ -46,11 +46,9 @@ class Table:
         return [cells[place].strip() for cells in self.rows]
 
     def numbers(self, role: str) -> Floats:
-        return self._or_raise(*self.parse(role, parse_number))
-
-    def angles(self, role: str) -> Floats:
-        """Decimal degrees, from those or from degrees, minutes and seconds."""
-        return self._or_raise(*self.parse(role, parse_angle))
+        values, problems = self.parse(role, parse_number)
+        self.refuse(problems)
+        return values
 
     def parse(self, role: str, parser: Callable[[str, str], float]) -> tuple[Floats, Problems]:
         """The column's values, with NaN and a problem wherever `parser(cell, decimal_marks)` refuses."""
@@ -70,10 +68,6 @@ class Table:
         """The column as a message names it."""
         header = self.header(role)
         return f"column {quoted(header) if header else self.layout.places[role] + 1}"
-
-    def _or_raise(self, values: Floats, problems: Problems) -> Floats:
-        self.refuse(problems)
-        return values
 
     def refuse(self, problems: Problems) -> None:
         """Raise the first few problems, if there are any."""

@@ -7,12 +7,10 @@ import numpy as np
 from scipy.fft import dctn, idctn
 from scipy.interpolate import RegularGridInterpolator, make_interp_spline
 
-from transform.fitting.covariance import EARTH_RADIUS_M
+from transform.fitting.covariance import M_PER_DEG
 from transform.geodesy.coordinates import Bounds, Floats
 from transform.geodesy.ellipsoid import GRS80
 from transform.grids.grid import Lattice
-
-M_PER_DEG = math.radians(EARTH_RADIUS_M)
 
 
 @dataclass(frozen=True)

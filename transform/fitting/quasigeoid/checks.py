@@ -3,8 +3,8 @@
 import numpy as np
 
 from transform.errors import TransformError
-from transform.fitting.covariance import EARTH_RADIUS_M
-from transform.fitting.quasigeoid.cells import M_PER_DEG, Cells
+from transform.fitting.covariance import EARTH_RADIUS_M, M_PER_DEG
+from transform.fitting.quasigeoid.cells import Cells
 from transform.fitting.quasigeoid.global_model import GlobalModel
 from transform.fitting.quasigeoid.terrain import PLATE_MGAL_M
 from transform.geodesy.coordinates import Floats, Mask

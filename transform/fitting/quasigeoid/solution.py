@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from transform.errors import TransformError
-from transform.fitting.covariance import EARTH_RADIUS_M
+from transform.fitting.covariance import EARTH_RADIUS_M, M_PER_DEG
 from transform.fitting.progress import Progress, unshown
 from transform.fitting.quasigeoid import checks
-from transform.fitting.quasigeoid.cells import M_PER_DEG, Cells, margin_deg, widened
+from transform.fitting.quasigeoid.cells import Cells, margin_deg, widened
 from transform.fitting.quasigeoid.files import LEAST_MARGIN_DEG, Points
 from transform.fitting.quasigeoid.global_model import GRS80_GM_M3_S2, MGAL, GlobalModel
 from transform.fitting.quasigeoid.gridding import grid_anomalies

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from transform.errors import TransformError
-from transform.fitting.covariance import EARTH_RADIUS_M, on_sphere_m
+from transform.fitting.covariance import M_PER_DEG, on_sphere_m
 from transform.fitting.methods import METHODS
 from transform.fitting.sites import Measurements, fit_sites, rms
 from transform.fitting.surfaces.points import Points
@@ -29,7 +29,6 @@ MARGIN_M = 2000.0
 """Room for the nodes that a 1023 needs around a rover at the outermost point."""
 MAX_NODES = 2_000_000
 _USUAL_NODES = 100_000
-_M_PER_DEG = math.radians(EARTH_RADIUS_M)
 
 
 @dataclass(frozen=True)
@@ -120,7 +119,7 @@ def _around(points: Points) -> Bounds:
     # Counted from one point, so that a network across the date line stays in one piece.
     lon_deg = points.lon_deg[0] + (points.lon_deg - points.lon_deg[0] + 180) % 360 - 180
     south, north = points.lat_deg.min(), points.lat_deg.max()
-    margin_deg = MARGIN_M / _M_PER_DEG
+    margin_deg = MARGIN_M / M_PER_DEG
     sideways_deg = margin_deg / max(math.cos(math.radians(max(-south, north))), 0.01)
     west, east = lon_deg.min() - sideways_deg, lon_deg.max() + sideways_deg
     return Bounds(west, max(south - margin_deg, -90), east, min(north + margin_deg, 90))
@@ -131,7 +130,7 @@ def _usual_step_deg(sites: Measurements, bounds: Bounds) -> float:
     places_m = on_sphere_m(sites.lat_deg, sites.lon_deg)
     spacing_m = np.median(np.asarray(KDTree(places_m).query(places_m, k=2)[0])[:, 1])
     finest_deg = math.sqrt((bounds.east - bounds.west) * (bounds.north - bounds.south) / _USUAL_NODES)
-    return float(f"{max(spacing_m / 10 / _M_PER_DEG, finest_deg):.1g}")
+    return float(f"{max(spacing_m / 10 / M_PER_DEG, finest_deg):.1g}")
 
 
 def _nodes(bounds: Bounds, step_deg: float) -> tuple[Floats, Floats]:

@@ -11,7 +11,8 @@ import numpy as np
 from transform.errors import TransformError
 from transform.files.tables.cells import quoted
 from transform.files.tables.text import TableError, read_lines
-from transform.fitting.velocities.stations import Stations, from_geocentric, printable
+from transform.fitting.velocities.stations import Stations, from_geocentric
+from transform.names import printable
 
 Lines = Iterable[tuple[int, str]]
 

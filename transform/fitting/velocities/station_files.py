@@ -12,8 +12,9 @@ from transform.fitting.columns import POSITIONS, optional_numbers, positions_deg
 from transform.fitting.velocities.listings import read_listing
 from transform.fitting.velocities.placeholders import without_placeholders
 from transform.fitting.velocities.sinex import is_sinex, read_sinex
-from transform.fitting.velocities.stations import COMPONENTS, Stations, printable
+from transform.fitting.velocities.stations import COMPONENTS, Stations
 from transform.geodesy.coordinates import Floats
+from transform.names import printable
 
 _ALIASES = {"east": ("e", "east"), "north": ("n", "north"), "up": ("u", "up", "h")}
 _COLUMNS = {

@@ -12,6 +12,7 @@ from transform.fitting.sites import Measurements
 from transform.geodesy.coordinates import Ecef, Floats, Geodetic, Mask
 from transform.geodesy.ellipsoid import ecef_to_enu, to_ecef, to_geodetic
 from transform.geodesy.frames import Frame, change_frame
+from transform.names import printable
 
 COMPONENTS = ("east", "north", "up")
 _SAME_PLACE_DEG = 0.001
@@ -90,7 +91,3 @@ def from_geocentric(
         1000 * np.einsum("cni,ni->cn", axes, velocities),
         1000 * np.sqrt(np.where(variances >= 0, variances, np.nan)),
     )
-
-
-def printable(name: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in name)

@@ -7,6 +7,7 @@ import pytest
 from pynmeagps import NMEAReader
 
 from tests.support.needs import program, shared
+from tests.support.rinex import base_observations
 from tests.transform.files.running import (
     NEW,
     OLD,
@@ -122,21 +123,9 @@ def test_gsi_keeps_its_words_and_units(grids, tmp_path):
 def solve(tmp_path_factory):
     """Two epochs of a real rover, by RTKLIB with these options."""
     folder, data = tmp_path_factory.mktemp("rtklib"), shared("rtk")
-    convert = [
-        program("convbin"),
-        "-r",
-        "rtcm3",
-        "-tr",
-        "2021/03/19",
-        "12:00:00",
-        "-v",
-        "3.03",
-        "-o",
-        "base.obs",
-    ]
-    subprocess.run([*convert, data / "base_reencoded.rtcm3"], cwd=folder, capture_output=True, check=True)
+    observations = base_observations(data / "base_reencoded.rtcm3", folder)
     common = "-p 2 -f 2 -sys G,E -m 15 -te 2021/03/19 12:00:01 -r -3959400.631 3385704.533 3667523.111"
-    inputs = data / "SEPT078M1.21O", folder / "base.obs", data / "SEPT078M.21P"
+    inputs = data / "SEPT078M1.21O", observations, data / "SEPT078M.21P"
     return lambda options: (
         subprocess.run(
             [program("rnx2rtkp"), *common.split(), *options.split(), *inputs], capture_output=True, check=True

@@ -1,9 +1,9 @@
-"""Zimmerwald, from swisstopo's definition of LV95 (2001), appendix 4."""
+"""Heights from geopotential numbers. Zimmerwald is from swisstopo's definition of LV95 (2001), appendix 4."""
 
 import numpy as np
 import pytest
 
-from transform import TransformError, orthometric_height_m
+from transform import TransformError, normal_height_m, orthometric_height_m
 
 
 def test_zimmerwald_in_lhn95_and_chvn95():
@@ -30,3 +30,8 @@ def test_helmerts_rule_comes_within_six_millimetres():
 def test_doubtful_input_is_refused(number, gravity):
     with pytest.raises(TransformError):
         orthometric_height_m(number, **gravity)
+
+
+def test_a_geopotential_number_is_not_taken_for_a_latitude():
+    with pytest.raises(ValueError, match="latitude is beyond 90"):
+        normal_height_m(46.929883, 1037.6342)

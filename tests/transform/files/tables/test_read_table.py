@@ -1,6 +1,7 @@
 import pytest
 
 from transform.files.tables import TableError, read_table, spreadsheet_text
+from transform.files.tables.cells import parse_angle
 
 COLUMNS = {"name": ["name", "Punkt"], "east": ["E", "Ost"], "height": ["H", "Höhe"]}
 CLEAN = "name,E,H\nZürich,2600000.125,897.906\nP2,2700000.5,-12.25\n"
@@ -51,6 +52,13 @@ def test_lines_headers_and_optional_roles(read):
     assert not table.has("name")
 
 
+def latitudes(read, cell):
+    table = read(f"n;lat\n1;{cell}\n", {"lat": ["lat"]})
+    values, problems = table.parse("lat", parse_angle)
+    table.refuse(problems)
+    return values
+
+
 @pytest.mark.parametrize(
     ("cell", "degrees"),
     [
@@ -66,13 +74,13 @@ def test_lines_headers_and_optional_roles(read):
     ],
 )
 def test_angles(read, cell, degrees):
-    assert read(f"n;lat\n1;{cell}\n", {"lat": ["lat"]}).angles("lat") == pytest.approx([degrees], abs=1e-12)
+    assert latitudes(read, cell) == pytest.approx([degrees], abs=1e-12)
 
 
 @pytest.mark.parametrize("cell", ["46°61'", "46.5°30'", "-46°30'S", "46.30.36", "north", ""])
 def test_bad_angles(read, cell):
     with pytest.raises(TableError, match='line 2: column "lat"'):
-        read(f"n;lat\n1;{cell}\n", {"lat": ["lat"]}).angles("lat")
+        latitudes(read, cell)
 
 
 @pytest.mark.parametrize(
