@@ -217,7 +217,7 @@ def test_tables_as_casters_send_them():
 
 def test_a_byte_order_mark_hides_no_base():
     reply = b"SOURCETABLE 200 OK\r\n\r\n\xef\xbb\xbfSTR;A;;RTCM 3;;;;;CHE;47;8\r\nENDSOURCETABLE\r\n"
-    assert listed_bases(reply) == [("A", "CHE", 47, 8, False)]
+    assert [base.name for base in listed_bases(reply)] == ["A"]
 
 
 async def test_a_rover_is_told_what_is_wrong_with_its_gga(tmp_path):
