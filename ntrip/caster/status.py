@@ -30,7 +30,7 @@ def source_status(stream: Stream) -> Status:
         "type": stream.settings.type,
         "connected": stream.is_connected,
         "age_s": stream.age_s,
-        "problem": _problem(stream),
+        "problem": source_problem(stream),
         "station_id": station.id if station else None,
         "lat_deg": place_deg[0] if place_deg else None,
         "lon_deg": place_deg[1] if place_deg else None,
@@ -58,7 +58,7 @@ def _is_live(stream: Stream) -> bool:
     return stream.is_connected and stream.age_s is not None and stream.age_s <= SILENT_S
 
 
-def _problem(stream: Stream) -> str | None:
+def source_problem(stream: Stream) -> str | None:
     return (stream.vrs and stream.vrs.problem(stream.heard_s)) or _logged_problem(stream)
 
 

@@ -4,15 +4,16 @@ import asyncio
 import json
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 from aiohttp import web
-from pydantic import BaseModel, Field, FiniteFloat, PositiveInt, ValidationError
+from pydantic import BaseModel, FiniteFloat, PositiveInt, ValidationError
 
 from ntrip.accounts import LoginRefused
 from ntrip.caster.caster import Caster
+from ntrip.caster.periodic import repeat
 from ntrip.cluster.node import Cluster
 from ntrip.correction.shift import year_of
 from ntrip.monitor.monitors import Monitors
@@ -20,8 +21,9 @@ from ntrip.settings.web import WebSettings
 from ntrip.web.operator.access import Logins, client_address, foreign, token_of
 from ntrip.web.operator.customers.routes import add_customers
 from ntrip.web.operator.files import TILE_URL, add_files
-from ntrip.web.operator.overview import overview
+from ntrip.web.operator.overview import ListsWanted, Search, overview
 from ntrip.web.operator.rover_list import RoverList, details
+from ntrip.web.operator.source_history import SAMPLE_S, SourceHistory
 from ntrip.web.operator.uplift import models_in_use, uplift_field
 from transform.geodesy.coordinates import Bounds
 
@@ -43,8 +45,8 @@ class _Credentials(BaseModel):
     password: str
 
 
-class _Question(BaseModel):
-    search: Annotated[str, Field(max_length=200)] = ""
+class _Question(ListsWanted):
+    search: Search = ""
     page: PositiveInt = 1
     rover: str = ""
     west: FiniteFloat = -180
@@ -69,6 +71,7 @@ def add_operator(
 ) -> None:
     add_files(app, settings)
     desk = _Desk(settings, caster, reload, cluster, monitors)
+    app.cleanup_ctx.append(desk.watch_sources)
     add_customers(app, settings, caster, desk.logins)
     for method, path, action in (
         ("POST", "login", desk.log_in),
@@ -96,6 +99,18 @@ class _Desk:
         self.logins = Logins(caster.gate)
         self._rover_list: RoverList | None = None
         self._counting = asyncio.Lock()
+        self._history = SourceHistory()
+
+    async def watch_sources(self, _: web.Application) -> AsyncIterator[None]:
+        async def sample() -> None:
+            # First, so that sources have the time to connect after a start.
+            await asyncio.sleep(SAMPLE_S)
+            await self._history.sample(list(self._caster.sources.streams.values()), time.monotonic())
+
+        task = asyncio.create_task(repeat(sample, 0))
+        yield
+        task.cancel()
+        await asyncio.wait([task])
 
     async def handle(
         self, action: Callable[[web.Request], Awaitable[Answer]], request: web.Request
@@ -137,7 +152,7 @@ class _Desk:
         rover_list = await self._recent_rover_list()
         view = Bounds(asked.west, asked.south, asked.east, asked.north)
         chosen = await details([rover_list.by_id[asked.rover]] if asked.rover in rover_list.by_id else [])
-        return overview(self._caster, self._cluster) | {
+        return await overview(self._caster, self._cluster, self._history, asked, view) | {
             "operator": self._operator(request),
             "now_s": self._caster.sessions.clock.now_s(),
             "monitors": self._monitors.statuses(),

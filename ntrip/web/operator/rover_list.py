@@ -1,20 +1,16 @@
 """All rovers of the service, in brief: enough to count, search and draw them, with no geodesy."""
 
-import asyncio
-import math
-from collections.abc import AsyncIterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ntrip.caster.rovers.rover import Rover
 from ntrip.caster.status import Status, doubts_in_words, rover_statuses, why_waiting
+from ntrip.web.operator.lists import in_batches, matching, one_page, shows, thinned
 from transform.geodesy.coordinates import Bounds, Ecef
 from transform.geodesy.ellipsoid import ecef_to_enu
 
-T = TypeVar("T")
-
-PAGE_ROWS = 25
+PAGE_ROWS = 10
 MAX_DOTS = 1000
-_BATCH = 200
 _SEARCHED = ("id", "user", "address", "agent", "mountpoint", "source", "fix", "waiting")
 
 
@@ -38,33 +34,24 @@ class RoverList:
         self.fixed = self.waiting = 0
 
     async def take(self, node: str, own: list[Rover], others: Mapping[str, Sequence[Status]]) -> None:
-        async for rovers in _in_batches(own):
+        async for rovers in in_batches(own):
             self._add([_own_entry(node, rover) for rover in rovers if rover.is_open])
         for name, reported in others.items():
-            async for statuses in _in_batches(reported):
+            async for statuses in in_batches(reported):
                 self._add([_reported_entry(name, status) for status in statuses])
         self.entries = sorted(self.by_id.values(), key=lambda entry: entry.began_s)
 
     async def search(self, query: str, page: int, view: Bounds) -> dict[str, Any]:
         """One page of the rovers that have every word of the query, and dots for those of them in view."""
-        words = set(query.casefold().split())
-        found: list[Entry] = []
+        found = await matching(self.entries, query, lambda entry: entry.words)
         in_view: list[Entry] = []
-        async for entries in _in_batches(self.entries):
-            for word in words:
-                entries = [entry for entry in entries if word in entry.words]
-            found += entries
-            in_view += [entry for entry in entries if entry.place_deg and _shows(view, *entry.place_deg)]
-        pages = max(1, math.ceil(len(found) / PAGE_ROWS))
-        page = min(page, pages)
-        drawn = in_view[:: max(1, math.ceil(len(in_view) / MAX_DOTS))]
-        return {
-            "found": len(found),
-            "page": page,
-            "pages": pages,
-            "rows": await details(found[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]),
+        async for entries in in_batches(found):
+            in_view += [entry for entry in entries if entry.place_deg and shows(view, *entry.place_deg)]
+        rows, paging = one_page(found, page, PAGE_ROWS)
+        return paging | {
+            "rows": await details(rows),
             "in_view": len(in_view),
-            "dots": [(entry.id, entry.place_deg, entry.fix, entry.is_waiting) for entry in drawn],
+            "dots": [(one.id, one.place_deg, one.fix, one.is_waiting) for one in thinned(in_view, MAX_DOTS)],
         }
 
     def _add(self, entries: list[Entry]) -> None:
@@ -124,13 +111,3 @@ def _doubted(doubt: str | None) -> str | None:
 def _words(*texts: str | None) -> str:
     """The last is the reason for waiting, which a search finds under "waiting" whatever its words."""
     return " ".join(filter(None, (*texts, texts[-1] and "waiting"))).casefold()
-
-
-def _shows(view: Bounds, lat_deg: float, lon_deg: float) -> bool:
-    return view.south <= lat_deg <= view.north and (lon_deg - view.west) % 360 <= view.east - view.west
-
-
-async def _in_batches(items: Sequence[T]) -> AsyncIterator[Sequence[T]]:
-    for first in range(0, len(items), _BATCH):
-        yield items[first : first + _BATCH]
-        await asyncio.sleep(0)

@@ -70,6 +70,7 @@ async def test_recordings_that_fail_raise_an_alarm(tmp_path):
 
 async def test_many_rovers_are_paged_searched_and_thinned(tmp_path, monkeypatch):
     monkeypatch.setattr(rover_list, "MAX_DOTS", 20)
+    monkeypatch.setattr(rover_list, "PAGE_ROWS", 25)
     async with operated(tmp_path) as (door, desk):
         for index in range(60):
             await door.rover("PLAIN", rtcm.gga(46.5, 7 + index / 100, 900, fix=4 + index % 2))

@@ -55,6 +55,8 @@ async def test_an_operator_follows_a_rover_whose_agent_is_a_script(demo, door):
         await expect(page.locator("#sources")).to_contain_text(re.compile(r"live.*age.*0 CRC errors.*1005"))
         await expect(page.locator("#uplift")).to_contain_text(re.compile(r"Uplift in mm/yr.*provisional"))
         assert await page.locator(".leaflet-uplift-pane canvas").evaluate(PAINTED) > 4
+        await expect(page.locator(".town", has_text="Genève")).to_be_in_viewport()
+        await expect(page.locator("#sources li").first.locator(".hour i")).to_have_count(60)
         await expect(page.locator(".base-marker")).to_have_count(1)
 
         await page.get_by_label("Search rovers").fill("<script>")
@@ -86,7 +88,7 @@ async def test_an_operator_follows_a_rover_whose_agent_is_a_script(demo, door):
         await expect(chosen).to_contain_text("This rover has left")
         assert dialogs == ["confirm"]
 
-        await page.get_by_role("button", name="Reload").click()
+        await page.get_by_role("button", name="Reload configuration").click()
         await expect(page.locator("#notice")).to_contain_text("there is no configuration file")
 
         await page.route("**/operator/state*", lambda route: route.abort())

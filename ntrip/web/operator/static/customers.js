@@ -2,7 +2,7 @@
 
 import { $, h, show } from "./dom.js";
 import { count, duration, size } from "./words.js";
-import { table } from "./views.js";
+import { badge, named, table } from "./views.js";
 
 const PER_PAGE = 10;
 const PATIENCE_MS = 120000;
@@ -60,7 +60,6 @@ function say(...lines) {
 const pathOf = (name) => `users/${encodeURIComponent(name)}`;
 const month = () => $("customers-month").value || new Date().toISOString().slice(0, 7);
 const when = (time) => `${time.slice(0, 10)} ${time.slice(11, 16)}`;
-const badge = (tone, text) => h("span", { class: `badge ${tone}` }, text);
 
 async function list() {
   const search = $("customers-search").value;
@@ -75,7 +74,7 @@ async function list() {
   $("customers-next").disabled = page === pages;
   show($("customers-list"), table(["User", "State", "May use", "Until"], listed.users.map((user) => [
     {},
-    h("button", { class: "link", "data-customer": user.name }, user.name),
+    named("button", user.name, { class: "link", "data-customer": user.name }),
     stateOf(user),
     user.mountpoints.length + user.groups.length > 0 && [
       [...user.mountpoints, ...user.groups.map((group) => `group ${group}`)].join(", "),

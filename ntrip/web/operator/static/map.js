@@ -7,13 +7,18 @@ import { count } from "./words.js";
 
 const SWITZERLAND = [[45.8, 5.95], [47.82, 10.5]];
 const COLOURS = { good: "#0f8a48", other: "#1f66c1", bad: "#c4261d" };
-const MOST_NAMED_BASES = 40;
+const MOST_NAMED_BASES = 20;
+const LETTER_PX = 7;
+const LINE_PX = 18;
 
 export class Chart {
   #map = L.map("map", { zoomSnap: 0.1, minZoom: 2, maxZoom: 17, preferCanvas: true, worldCopyJump: true });
   #dots = L.featureGroup();
   #bases = L.layerGroup();
   #basesDrawn = "";
+  #namedBases = [];
+  #towns = [];
+  #townNames = L.layerGroup();
   #fields = [];
   #overlay = null;
   #isFramed = false;
@@ -23,7 +28,7 @@ export class Chart {
     map.attributionControl.setPrefix("Leaflet").addAttribution("Natural Earth");
     L.control.scale({ imperial: false }).addTo(map);
     // Below, between and above Leaflet's own panes for tiles (200) and for dots (400).
-    for (const [pane, zIndex] of [["land", 100], ["uplift", 250], ["borders", 300]]) {
+    for (const [pane, zIndex] of [["land", 100], ["uplift", 250], ["borders", 300], ["towns", 350]]) {
       map.createPane(pane).style.zIndex = zIndex;
     }
     if (tiles) {
@@ -32,7 +37,8 @@ export class Chart {
     }
     this.#bases.addTo(map);
     this.#dots.addTo(map).on("click", (event) => onRover(event.propagatedFrom.options.rover));
-    map.on("moveend", onMove);
+    this.#townNames.addTo(map);
+    map.on("moveend", onMove).on("zoomend", () => this.#showTowns());
     new ResizeObserver(() => map.invalidateSize()).observe($("map"));
     $("model").onchange = () => {
       this.#showField();
@@ -42,6 +48,11 @@ export class Chart {
       const draw = (pane, style) => L.geoJSON(outlines, { pane, style, interactive: false }).addTo(map);
       draw("land", { stroke: false, fillColor: "#f3f2ee", fillOpacity: 1 });
       draw("borders", { fill: false, color: "#4a5563", weight: 1, opacity: 0.8 });
+    });
+    // The national map has names of its own.
+    if (!tiles) fetch("static/operator/towns.json").then((answer) => answer.json()).then((towns) => {
+      this.#towns = towns;
+      this.#showTowns();
     });
   }
 
@@ -57,10 +68,9 @@ export class Chart {
     this.#showField();
   }
 
-  update({ sources, rovers, rover }) {
-    const bases = sources.filter((source) => source.lat_deg !== null);
-    this.#frame(bases.map((base) => [base.lat_deg, base.lon_deg]));
-    this.#showBases(bases.map((base) => [base.name, [base.lat_deg, base.lon_deg], base.state === "live"]));
+  update({ bases, bases_in_view, rovers, rover }) {
+    this.#frame(bases.map(([, place]) => place));
+    this.#showBases(bases);
     this.#dots.clearLayers();
     const radius = rovers.dots.length > 200 ? 3.5 : 6;
     for (const [id, place, fix, waiting] of rovers.dots) {
@@ -68,8 +78,9 @@ export class Chart {
       L.circleMarker(place, { ...style, fillOpacity: 1, rover: id }).addTo(this.#dots);
     }
     if (rover?.position) this.#showChosen(rover);
-    const isThinned = rovers.dots.length < rovers.in_view;
-    show($("thinned"), isThinned && `${count(rovers.dots.length)} of the ${count(rovers.in_view)} rovers here are drawn; zoom in or search for the rest.`);
+    const parts = [[rovers.dots.length, rovers.in_view, "rovers"], [bases.length, bases_in_view, "bases"]]
+      .filter(([drawn, all]) => drawn < all).map(([drawn, all, what]) => `${count(drawn)} of the ${count(all)} ${what}`);
+    show($("thinned"), parts.length > 0 && `${parts.join(" and ")} here are drawn; zoom in or search for the rest.`);
   }
 
   reveal({ lat_deg, lon_deg }) {
@@ -107,6 +118,25 @@ export class Chart {
     for (const [name, place, isLive] of bases) {
       const icon = L.divIcon({ className: isLive ? "base-marker" : "base-marker down", iconSize: [15, 15] });
       L.marker(place, { icon, keyboard: false }).bindTooltip(h("span", {}, name), label).addTo(this.#bases);
+    }
+    this.#namedBases = label.permanent ? bases : [];
+    this.#showTowns();
+  }
+
+  /** Those whose names cover neither a base's nor that of an earlier town. */
+  #showTowns() {
+    const boxOf = (name, place) => {
+      const at = this.#map.project(place);
+      return L.bounds(at.subtract([12, LINE_PX / 2]), at.add([16 + LETTER_PX * name.length, LINE_PX / 2]));
+    };
+    const taken = this.#namedBases.map(([name, place]) => boxOf(name, place));
+    this.#townNames.clearLayers();
+    for (const [name, ...place] of this.#towns) {
+      const box = boxOf(name, place);
+      if (taken.some((other) => other.intersects(box))) continue;
+      taken.push(box);
+      const icon = L.divIcon({ className: "town", html: h("span", {}, name), iconSize: [4, 4] });
+      L.marker(place, { icon, pane: "towns", interactive: false, keyboard: false }).addTo(this.#townNames);
     }
   }
 

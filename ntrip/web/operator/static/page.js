@@ -1,11 +1,11 @@
 // Logging in, asking for the state while the page is in sight, and the operator's actions.
 
 import { closeCustomers, openCustomers } from "./customers.js";
-import { $, h, show } from "./dom.js";
+import { $, show } from "./dom.js";
 import { Chart } from "./map.js";
 import { monitor } from "./monitors.js";
+import { source } from "./sources.js";
 import * as views from "./views.js";
-import { count } from "./words.js";
 
 const POLL_MS = 2000;
 const PLOT_MS = 20000;
@@ -13,7 +13,11 @@ const PATIENCE_MS = 15000;
 const RELOAD_PATIENCE_MS = 120000;
 const NOTICE_MS = 6000;
 const TOKEN = "epochcaster.operator";
+// Each list with the prefix of its search and page in the question. One of FEW rows needs no search.
+const LISTS = { rovers: "", sources: "sources_", mountpoints: "mountpoints_", uploads: "uploads_" };
+const FEW = 3;
 
+const openSources = new Set();
 const asked = { search: "", page: 1, rover: "" };
 let chart, state, models, timer, noticeTimer;
 let histories = { points: {}, atMs: -Infinity };
@@ -63,33 +67,34 @@ async function refresh(afterMs = 0) {
 }
 
 function render(fields) {
-  const { found, page, pages } = state.rovers;
   $("offline").hidden = $("login").hidden = true;
-  $("service").hidden = $("reload").hidden = $("logout").hidden = false;
+  $("service").hidden = $("parts").hidden = $("reload").hidden = $("logout").hidden = false;
   openCustomers(sessionStorage.getItem(TOKEN));
   show($("name"), state.name);
   $("logout").title = `Logged in as ${state.operator}`;
   $("reload").title = `Read the configuration of node ${state.node} again`;
-  show($("reload"), state.nodes.length > 1 ? "Reload this node" : "Reload");
-  show($("alarms"), state.alarms.map((alarm) => h("li", { class: "alarm" }, alarm)));
-  show($("warnings"), state.warnings.map((warning) => h("li", { class: "warning" }, warning)));
+  show($("reload"), state.nodes.length > 1 ? "Reload configuration of this node" : "Reload configuration");
+  show($("alarms"), views.notices("alarm", state.alarms, state.alarm_count));
+  show($("warnings"), views.notices("warning", state.warnings, state.warning_count));
   show($("counts"), views.counts(state));
   show($("monitors"), state.monitors.map((one) => monitor(one, histories.points[one.name] ?? [])));
-  $("watch").hidden = !state.monitors.length;
-  show($("sources"), state.sources.map(views.source));
+  $("watch").hidden = $("to-watch").hidden = !state.monitors.length;
+  show($("sources"), state.sources.map((one) => source(one, state.sources.length <= 2 ? null : openSources.has(one.name))));
   show($("uploads"), state.uploads.map(views.upload));
-  $("uploading").hidden = !state.uploads.length;
+  $("uploading").hidden = $("to-uploading").hidden = !state.paging.uploads.all;
   show($("mountpoints"), views.mountpoints(state.mountpoints));
   show($("rovers"), views.rovers(state, asked.rover));
   show($("refusals"), views.refusals(state));
   show($("refusals-found"), views.refusalsFound(state));
   show($("rover"), asked.rover && views.rover(state.rover, state));
   $("rover").hidden = !asked.rover;
-  show($("found"), `${count(found)} ${asked.search ? "found" : "connected"}`, pages > 1 && `, page ${page} of ${pages}`);
-  asked.page = page;
-  $("previous").hidden = $("next").hidden = pages === 1;
-  $("previous").disabled = page === 1;
-  $("next").disabled = page === pages;
+  for (const [list, prefix] of Object.entries(LISTS)) {
+    const paging = state.paging[list] ?? state.rovers;
+    const search = $(`${list}-search`);
+    asked[`${prefix}page`] = paging.page;
+    show($(`${list}-pager`), views.pager(list, paging, search.value));
+    search.hidden = paging.all <= FEW && !search.value && search !== document.activeElement;
+  }
 
   chart ??= new Chart(state.tiles, () => refresh(200), choose);
   if (fields) chart.setFields(fields);
@@ -127,7 +132,7 @@ function leave(reason) {
   for (const id of ["rovers", "rover", "refusals"]) show($(id));
   closeCustomers();
   state = null;
-  for (const id of ["service", "reload", "logout", "offline"]) $(id).hidden = true;
+  for (const id of ["service", "parts", "reload", "logout", "offline"]) $(id).hidden = true;
   $("login").hidden = false;
   tell(reason, true);
 }
@@ -160,11 +165,18 @@ $("logout").onclick = () => {
 };
 $("reload").onclick = () => act("reload", "The configuration is reloaded.", { patienceMs: RELOAD_PATIENCE_MS });
 $("notice").onclick = () => tell("");
-$("search").oninput = () => ask({ search: $("search").value, page: 1 }, 200);
-$("previous").onclick = () => ask({ page: Math.max(1, asked.page - 1) });
-$("next").onclick = () => ask({ page: asked.page + 1 });
+for (const [list, prefix] of Object.entries(LISTS)) {
+  $(`${list}-search`).oninput = ({ target }) => ask({ [`${prefix}search`]: target.value, [`${prefix}page`]: 1 }, 200);
+  $(`${list}-pager`).onclick = ({ target }) => {
+    if (target.dataset.step) ask({ [`${prefix}page`]: Math.max(1, asked[`${prefix}page`] + Number(target.dataset.step)) });
+  };
+}
 $("service").onclick = ({ target }) => {
-  const { rover, disconnect } = target.closest("[data-rover], [data-disconnect]")?.dataset ?? {};
+  const { rover, disconnect, source: toggled } = target.closest("[data-rover], [data-disconnect], [data-source]")?.dataset ?? {};
+  if (toggled) {
+    if (!openSources.delete(toggled)) openSources.add(toggled);
+    render();
+  }
   if (rover !== undefined && !(target.closest("td") && String(getSelection()))) choose(rover);
   if (disconnect && confirm(`Disconnect ${views.nameOf(state.rover)}? It may connect again.`)) {
     act(`rovers/${encodeURIComponent(disconnect)}/disconnect`, "The rover is disconnected.");

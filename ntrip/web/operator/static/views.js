@@ -1,48 +1,50 @@
 // The service's state as elements.
 
 import { h } from "./dom.js";
-import { count, duration, rate, signed, size, year } from "./words.js";
+import { count, duration, signed, size, year } from "./words.js";
 
-const SOURCE_TONES = { live: "good", "on demand": "", silent: "bad", unfit: "bad", "not connected": "bad" };
 const UPLOAD_TONES = { sending: "good", "nothing to send": "other", "not connected": "bad" };
+const MOST_SOURCES_NAMED = 4;
 const MIDDLE_CELL = [5, 6, 9, 10];
 
 export const toneOf = (fix, waiting) => (waiting ? "bad" : fix === "RTK fixed" ? "good" : "other");
 export const nameOf = (rover) => rover.user ?? `anonymous ${rover.id.slice(0, 6)}`;
 
-const badge = (tone, text) => h("span", { class: `badge ${tone}` }, text);
-const small = (...parts) => h("small", {}, parts.filter(Boolean).join(" · "));
+/** It stays in one piece. One that is too long for its place is cut, and whole in its tooltip. */
+export const named = (tag, name, attributes = {}) => h(tag, { ...attributes, class: `name ${attributes.class ?? ""}`, title: name }, name);
+export const badge = (tone, text) => h("span", { class: `badge ${tone}` }, text);
+export const small = (...parts) => h("small", {}, parts.filter(Boolean).join(" · "));
 const pair = (term, ...value) => [h("dt", {}, term), h("dd", {}, value)];
 const shortHashes = (models) => models.replace(/ sha256:\w+/g, "");
 
-export function counts({ counts, sources, nodes }) {
-  const regular = sources.filter((source) => source.state !== "on demand");
-  const live = regular.filter((source) => source.state === "live");
+export function counts({ counts, source_states: { "on demand": _, ...states }, nodes }) {
+  const [live, regular] = [states.live ?? 0, Object.values(states).reduce((sum, one) => sum + one, 0)];
   return [
     pair("Rovers", count(counts.rovers)),
     pair("RTK fixed", count(counts.fixed)),
     pair("Waiting for data", h("span", { class: counts.waiting ? "trouble" : "" }, count(counts.waiting))),
-    pair("Sources live", `${live.length} of ${regular.length}`),
+    pair("Sources live", h("span", { class: live < regular ? "trouble" : "" }, `${count(live)} of ${count(regular)}`)),
     nodes.length > 1 && pair("Nodes", count(nodes.length), small(nodes.join(", "))),
   ].map((tile) => tile && h("div", {}, tile));
 }
 
-export function source(one) {
-  const errors = `${count(one.crc_errors)} CRC ${one.crc_errors === 1 ? "error" : "errors"}`;
-  const periods = Object.entries(one.periods_s);
-  return h("li", {},
-    h("div", { class: "bar" }, h("strong", {}, one.name), badge(SOURCE_TONES[one.state], one.state)),
-    one.problem && h("p", { class: "trouble" }, one.problem),
-    small(one.type, one.node && `on ${one.node}`, one.station_id !== null && `station ${one.station_id}`,
-      one.age_s === null ? "no data yet" : `age ${duration(one.age_s)}`,
-      one.sessions > 0 && `sessions: ${count(one.sessions)}`, one.failures > 0 && `failures: ${count(one.failures)}`),
-    one.bytes > 0 && small(size(one.bytes), `${count(one.frames)} frames`, errors),
-    h("p", { class: "messages" }, periods.map(([n, s]) => h("span", {}, h("b", {}, n), ` ${rate(s)}`))));
+export function notices(kind, texts, all) {
+  const heading = all > texts.length ? [`${count(all)} ${kind}s. The first ${texts.length}:`] : [];
+  return [...heading, ...texts].map((text) => h("li", { class: kind }, text));
+}
+
+export function pager(list, { found, page, pages }, search) {
+  const button = (step, label, sign, isEnd) =>
+    h("button", { class: "quiet", "data-step": step, "aria-label": `${label} ${list}`, ...(isEnd && { disabled: "" }) }, sign);
+  return [
+    h("span", { class: "faint" }, count(found), search && " found", pages > 1 && `, page ${count(page)} of ${count(pages)}`),
+    pages > 1 && [button(-1, "Previous", "‹", page === 1), button(1, "Next", "›", page === pages)],
+  ];
 }
 
 export function upload(one) {
   return h("li", {},
-    h("div", { class: "bar" }, h("strong", {}, one.name), badge(UPLOAD_TONES[one.state] ?? "", one.state)),
+    h("div", { class: "bar" }, named("strong", one.name), badge(UPLOAD_TONES[one.state] ?? "", one.state)),
     one.problem && h("p", { class: "trouble" }, one.problem),
     small(`${one.mountpoint} to ${one.url}`, one.bytes_sent > 0 && size(one.bytes_sent)));
 }
@@ -50,18 +52,21 @@ export function upload(one) {
 export function mountpoints(all) {
   return table(["Mountpoint", "Rovers", "Serves", "Sources"], all.map((one) => [
     {},
-    h("strong", {}, one.name),
+    named("strong", one.name),
     count(one.rovers),
     [one.summary, small(shortHashes(one.models))],
-    one.sources.join(", "),
+    [
+      one.sources.slice(0, MOST_SOURCES_NAMED).map((name, index) => [index > 0 && ", ", named("span", name)]),
+      one.sources.length > MOST_SOURCES_NAMED && ` and ${count(one.sources.length - MOST_SOURCES_NAMED)} more`,
+    ],
   ]));
 }
 
 export function rovers({ rovers, nodes }, chosenId) {
   return table(["Rover", "Mountpoint", "State", "Position", "Shift"], rovers.rows.map((one) => [
     { "data-rover": one.id, class: one.id === chosenId ? "chosen" : "" },
-    [h("button", { class: "link" }, nameOf(one)), small(one.agent)],
-    [one.mountpoint, small(one.address, nodes.length > 1 && `on ${one.node}`)],
+    [named("button", nameOf(one), { class: "link" }), small(one.agent)],
+    [named("span", one.mountpoint), small(one.address, nodes.length > 1 && `on ${one.node}`)],
     condition(one),
     one.position && position(one.position),
     one.shift_m && [shift(one), one.height_grid && small(`height grid ${one.height_grid.spacing_arcsec}″`)],
@@ -72,8 +77,8 @@ export function refusals({ refusals }) {
   const ago = (age_s) => `${duration(age_s)} ago`;
   return table(["Who", "Mountpoint", "Why", "When"], refusals.rows.map((one) => [
     {},
-    [h("strong", {}, one.user ?? one.address), small(one.user && one.address, one.agent)],
-    one.mountpoint,
+    [named("strong", one.user ?? one.address), small(one.user && one.address, one.agent)],
+    one.mountpoint && named("span", one.mountpoint),
     [badge(one.kind === "refused" ? "bad" : "caution", one.kind), " ", one.reason],
     [ago(one.age_s), one.count > 1 && small(`${count(one.count)} times, first ${ago(one.first_age_s)}`)],
   ]));
@@ -94,7 +99,7 @@ export function rover(one, { now_s, node, nodes }) {
     h("div", { class: "bar" }, h("h2", {}, nameOf(one)), disconnect, close),
     h("dl", {},
       pair("State", condition(one)),
-      pair("Mountpoint", `${one.mountpoint}, from ${one.source}`),
+      pair("Mountpoint", named("span", one.mountpoint), ", from ", named("span", one.source)),
       one.fix && pair("Position", one.position ? position(one.position) : "not shared: see positions in [mqtt]"),
       pair("Shift", one.shift_m ? [shift(one), ecef] : one.node === node ? "none is being sent" : "none reported"),
       one.height_grid && pair("Height grid", heightGrid(one.height_grid)),
