@@ -55,7 +55,7 @@ async def test_an_operator_follows_a_rover_whose_agent_is_a_script(demo, door):
         await expect(page.locator("#sources")).to_contain_text(re.compile(r"live.*age.*0 CRC errors.*1005"))
         await expect(page.locator("#uplift")).to_contain_text(re.compile(r"Uplift in mm/yr.*provisional"))
         assert await page.locator(".leaflet-uplift-pane canvas").evaluate(PAINTED) > 4
-        await expect(page.locator(".town", has_text="Genève")).to_be_in_viewport()
+        await expect(page.locator(".town span", has_text="Genève")).to_be_in_viewport()
         await expect(page.locator("#sources li").first.locator(".hour i")).to_have_count(60)
         await expect(page.locator(".base-marker")).to_have_count(1)
 

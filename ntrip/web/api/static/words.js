@@ -39,7 +39,7 @@ export const WORDS = {
   epochs: [
     "An epoch is a year (2024.5) or a date (30.06.2024). Leave it empty for official coordinates and heights. A row’s own “epoch” or “date” comes first.",
     "Eine Epoche ist ein Jahr (2024.5) oder ein Datum (30.06.2024). Für amtliche Koordinaten und Höhen leer lassen. Eine Spalte «epoch» oder «date» hat Vorrang.",
-    "Une époque est une année (2024.5) ou une date (30.06.2024). Laissez-la vide pour les coordonnées et altitudes officielles. Une colonne « epoch » ou « date » est prioritaire.",
+    "Une époque est une année (2024.5) ou une date (30.06.2024). Laissez-la vide pour les coordonnées et altitudes officielles. Une colonne « epoch » ou « date » est prioritaire.",
     "Un’epoca è un anno (2024.5) o una data (30.06.2024). Lasciarla vuota per coordinate e quote ufficiali. Una colonna «epoch» o «date» ha la precedenza.",
   ],
   model: ["Kinematic model", "Kinematisches Modell", "Modèle cinématique", "Modello cinematico"],
@@ -67,11 +67,11 @@ export const WORDS = {
 
   points: [
     "Points, one a line: name, {columns}", "Punkte, einer pro Zeile: Name, {columns}",
-    "Points, un par ligne : nom, {columns}", "Punti, uno per riga: nome, {columns}",
+    "Points, un par ligne : nom, {columns}", "Punti, uno per riga: nome, {columns}",
   ],
   drop: ["or drop a file here", "oder eine Datei hier ablegen", "ou déposez un fichier ici", "oppure trascinare qui un file"],
-  pointFormats: ["Points: CSV, text, workbooks,", "Punkte: CSV, Text, Excel,", "Points : CSV, texte, classeurs,", "Punti: CSV, testo, Excel,"],
-  geodataFormats: ["Geodata: zipped Shapefile,", "Geodaten: Shapefile als ZIP,", "Géodonnées : Shapefile zippé,", "Geodati: Shapefile in ZIP,"],
+  pointFormats: ["Points: CSV, text, workbooks,", "Punkte: CSV, Text, Excel,", "Points : CSV, texte, classeurs,", "Punti: CSV, testo, Excel,"],
+  geodataFormats: ["Geodata: zipped Shapefile,", "Geodaten: Shapefile als ZIP,", "Géodonnées : Shapefile zippé,", "Geodati: Shapefile in ZIP,"],
   reading: ["Columns and sheet", "Spalten und Tabellenblatt", "Colonnes et feuille", "Colonne e foglio"],
   columns: ["Columns", "Spalten", "Colonnes", "Colonne"],
   sheet: ["Sheet", "Tabellenblatt", "Feuille", "Foglio"],
@@ -81,18 +81,18 @@ export const WORDS = {
 
   done: [
     "{good} of {all} points transformed to {to}.", "{good} von {all} Punkten nach {to} transformiert.",
-    "Points transformés vers {to} : {good} sur {all}.", "Punti trasformati in {to}: {good} su {all}.",
+    "Points transformés vers {to} : {good} sur {all}.", "Punti trasformati in {to}: {good} su {all}.",
   ],
   doneOne: ["1 point transformed to {to}.", "1 Punkt nach {to} transformiert.", "1 point transformé vers {to}.", "1 punto trasformato in {to}."],
   doneFile: ["{format} transformed to {to}.", "{format} nach {to} transformiert.", "{format} transformé vers {to}.", "{format} trasformato in {to}."],
   firstOnly: [
     "The first {shown} are shown; the download has all.", "Die ersten {shown} werden angezeigt; der Download enthält alle.",
-    "Les {shown} premiers sont affichés ; le fichier les contient tous.", "Sono mostrati i primi {shown}; il file li contiene tutti.",
+    "Les {shown} premiers sont affichés ; le fichier les contient tous.", "Sono mostrati i primi {shown}; il file li contiene tutti.",
   ],
   provisional: [
     "Provisional: these results rest on a provisional model, named below. They are not official.",
     "Provisorisch: Diese Resultate beruhen auf einem provisorischen Modell, das unten genannt ist. Sie sind nicht amtlich.",
-    "Provisoire : ces résultats reposent sur un modèle provisoire, nommé ci-dessous. Ils ne sont pas officiels.",
+    "Provisoire : ces résultats reposent sur un modèle provisoire, nommé ci-dessous. Ils ne sont pas officiels.",
     "Provvisorio: questi risultati si basano su un modello provvisorio, indicato sotto. Non sono ufficiali.",
   ],
   download: ["Download {format}", "{format} herunterladen", "Télécharger {format}", "Scarica {format}"],
@@ -113,8 +113,8 @@ export const WORDS = {
     "Lo scarto è il risultato meno il dato immesso, senza i 2000 e 1000 km tra MN03 e MN95. Non figura nei file.",
   ],
 
-  warning: ["Warning: ", "Warnung: ", "Avertissement : ", "Avviso: "],
-  line: ["Line {line}: ", "Zeile {line}: ", "Ligne {line} : ", "Riga {line}: "],
+  warning: ["Warning: ", "Warnung: ", "Avertissement : ", "Avviso: "],
+  line: ["Line {line}: ", "Zeile {line}: ", "Ligne {line} : ", "Riga {line}: "],
   moreCauses: ["The download gives the other causes.", "Der Download nennt die übrigen Ursachen.", "Le fichier donne les autres causes.", "Il file indica le altre cause."],
   noPoints: [
     "Type a point, or choose a file.", "Geben Sie einen Punkt ein, oder wählen Sie eine Datei.",
@@ -123,17 +123,17 @@ export const WORDS = {
   tooLarge: [
     "The limit is {limit} MB; split the file, or use epochcaster transform.",
     "Die Grenze liegt bei {limit} MB; teilen Sie die Datei, oder verwenden Sie epochcaster transform.",
-    "La limite est de {limit} Mo ; divisez le fichier ou utilisez epochcaster transform.",
+    "La limite est de {limit} Mo ; divisez le fichier ou utilisez epochcaster transform.",
     "Il limite è di {limit} MB; dividere il file o usare epochcaster transform.",
   ],
   oneFile: [
     "Drop one file at a time; zip the parts of a Shapefile.", "Legen Sie nur eine Datei ab; packen Sie die Teile eines Shapefiles in ein ZIP.",
-    "Déposez un seul fichier ; zippez les parties d’un Shapefile.", "Trascinare un solo file; riunire in uno ZIP le parti di uno Shapefile.",
+    "Déposez un seul fichier ; zippez les parties d’un Shapefile.", "Trascinare un solo file; riunire in uno ZIP le parti di uno Shapefile.",
   ],
   noAnswer: [
     "The service did not answer. Try again; if the file has changed, choose it anew.",
     "Der Dienst hat nicht geantwortet. Versuchen Sie es nochmals; wählen Sie eine geänderte Datei neu aus.",
-    "Le service n’a pas répondu. Réessayez ; si le fichier a changé, choisissez-le à nouveau.",
+    "Le service n’a pas répondu. Réessayez ; si le fichier a changé, choisissez-le à nouveau.",
     "Il servizio non ha risposto. Riprovare; se il file è cambiato, sceglierlo di nuovo.",
   ],
   noService: [

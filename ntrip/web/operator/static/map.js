@@ -7,9 +7,9 @@ import { count } from "./words.js";
 
 const SWITZERLAND = [[45.8, 5.95], [47.82, 10.5]];
 const COLOURS = { good: "#0f8a48", other: "#1f66c1", bad: "#c4261d" };
-const MOST_NAMED_BASES = 20;
-const LETTER_PX = 7;
-const LINE_PX = 18;
+const MOST_NAMED_BASES = 40;
+const LETTER_PX = 8;
+const LINE_PX = 16;
 
 export class Chart {
   #map = L.map("map", { zoomSnap: 0.1, minZoom: 2, maxZoom: 17, preferCanvas: true, worldCopyJump: true });
@@ -18,7 +18,7 @@ export class Chart {
   #basesDrawn = "";
   #namedBases = [];
   #towns = [];
-  #townNames = L.layerGroup();
+  #names = L.layerGroup();
   #fields = [];
   #overlay = null;
   #isFramed = false;
@@ -37,8 +37,8 @@ export class Chart {
     }
     this.#bases.addTo(map);
     this.#dots.addTo(map).on("click", (event) => onRover(event.propagatedFrom.options.rover));
-    this.#townNames.addTo(map);
-    map.on("moveend", onMove).on("zoomend", () => this.#showTowns());
+    this.#names.addTo(map);
+    map.on("moveend", onMove).on("zoomend", () => this.#showNames());
     new ResizeObserver(() => map.invalidateSize()).observe($("map"));
     $("model").onchange = () => {
       this.#showField();
@@ -52,7 +52,7 @@ export class Chart {
     // The national map has names of its own.
     if (!tiles) fetch("static/operator/towns.json").then((answer) => answer.json()).then((towns) => {
       this.#towns = towns;
-      this.#showTowns();
+      this.#showNames();
     });
   }
 
@@ -114,29 +114,28 @@ export class Chart {
     if (this.#basesDrawn === JSON.stringify(bases)) return;
     this.#basesDrawn = JSON.stringify(bases);
     this.#bases.clearLayers();
-    const label = { permanent: bases.length <= MOST_NAMED_BASES, direction: "right", className: "base-name", offset: [2, 0] };
-    for (const [name, place, isLive] of bases) {
-      const icon = L.divIcon({ className: isLive ? "base-marker" : "base-marker down", iconSize: [15, 15] });
-      L.marker(place, { icon, keyboard: false }).bindTooltip(h("span", {}, name), label).addTo(this.#bases);
+    for (const [name, place, isWell] of bases) {
+      const icon = L.divIcon({ className: isWell ? "base-marker" : "base-marker down", iconSize: [15, 15] });
+      L.marker(place, { icon, title: name, keyboard: false }).addTo(this.#bases);
     }
-    this.#namedBases = label.permanent ? bases : [];
-    this.#showTowns();
+    this.#namedBases = bases.length <= MOST_NAMED_BASES ? bases : [];
+    this.#showNames();
   }
 
-  /** Those whose names cover neither a base's nor that of an earlier town. */
-  #showTowns() {
-    const boxOf = (name, place) => {
+  /** Of bases and then towns, those that cover no earlier one. */
+  #showNames() {
+    const taken = [];
+    this.#names.clearLayers();
+    for (const [name, place, className, pane] of [
+      ...this.#namedBases.map(([name, place]) => [name, place, "base-name", "tooltipPane"]),
+      ...this.#towns.map(([name, ...place]) => [name, place, "town", "towns"]),
+    ]) {
       const at = this.#map.project(place);
-      return L.bounds(at.subtract([12, LINE_PX / 2]), at.add([16 + LETTER_PX * name.length, LINE_PX / 2]));
-    };
-    const taken = this.#namedBases.map(([name, place]) => boxOf(name, place));
-    this.#townNames.clearLayers();
-    for (const [name, ...place] of this.#towns) {
-      const box = boxOf(name, place);
+      const box = L.bounds(at.subtract([6, LINE_PX / 2]), at.add([16 + LETTER_PX * name.length, LINE_PX / 2]));
       if (taken.some((other) => other.intersects(box))) continue;
       taken.push(box);
-      const icon = L.divIcon({ className: "town", html: h("span", {}, name), iconSize: [4, 4] });
-      L.marker(place, { icon, pane: "towns", interactive: false, keyboard: false }).addTo(this.#townNames);
+      const icon = L.divIcon({ className, html: h("span", {}, name), iconSize: [4, 4] });
+      L.marker(place, { icon, pane, interactive: false, keyboard: false }).addTo(this.#names);
     }
   }
 

@@ -6,6 +6,7 @@ import { Chart } from "./map.js";
 import { monitor } from "./monitors.js";
 import { source } from "./sources.js";
 import * as views from "./views.js";
+import { count } from "./words.js";
 
 const POLL_MS = 2000;
 const PLOT_MS = 20000;
@@ -76,6 +77,9 @@ function render(fields) {
   show($("reload"), state.nodes.length > 1 ? "Reload configuration of this node" : "Reload configuration");
   show($("alarms"), views.notices("alarm", state.alarms, state.alarm_count));
   show($("warnings"), views.notices("warning", state.warnings, state.warning_count));
+  show($("warning-count"), state.warning_count === 1 ? "1 warning" : `${count(state.warning_count)} warnings`);
+  $("warned").hidden = !state.warning_count;
+  if (!chart) $("warned").open = state.warning_count <= FEW;
   show($("counts"), views.counts(state));
   show($("monitors"), state.monitors.map((one) => monitor(one, histories.points[one.name] ?? [])));
   $("watch").hidden = $("to-watch").hidden = !state.monitors.length;

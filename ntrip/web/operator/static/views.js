@@ -29,7 +29,7 @@ export function counts({ counts, source_states: { "on demand": _, ...states }, n
 }
 
 export function notices(kind, texts, all) {
-  const heading = all > texts.length ? [`${count(all)} ${kind}s. The first ${texts.length}:`] : [];
+  const heading = all > texts.length ? [`The first ${texts.length} of ${count(all)} ${kind}s:`] : [];
   return [...heading, ...texts].map((text) => h("li", { class: kind }, text));
 }
 
