@@ -1,7 +1,7 @@
 // The customers' card. It asks only when the operator acts, so that no update disturbs a form.
 
 import { $, h, show } from "./dom.js";
-import { count, duration, size } from "./words.js";
+import { capitalised, count, duration, size } from "./words.js";
 import { badge, named, table } from "./views.js";
 
 const PER_PAGE = 10;
@@ -16,7 +16,11 @@ export function openCustomers(newToken) {
   if (token === newToken) return;
   token = newToken;
   $("customers-month").value = new Date().toISOString().slice(0, 7);
-  attempt(list);
+  // Nobody has asked yet, so a failure must not scroll the page down here.
+  list().catch((error) => {
+    show($("customers-said"), h("p", { class: "faint" }, capitalised(error.message)));
+    $("customers-said").hidden = false;
+  });
 }
 
 /** Leaves no customer in the document. */
@@ -47,7 +51,7 @@ async function attempt(work) {
   try {
     await work();
   } catch (error) {
-    say(h("p", { class: "trouble" }, error.message[0].toUpperCase() + error.message.slice(1)));
+    say(h("p", { class: "trouble" }, capitalised(error.message)));
   }
 }
 

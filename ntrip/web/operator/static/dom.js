@@ -16,6 +16,7 @@ export function show(parent, ...children) {
   before.slice(wanted.length).forEach((node) => node.remove());
   [...wanted].forEach((node, index) => {
     const old = before[index];
+    if (old?.open) node.open = true;
     if (!old) parent.append(node);
     else if (old.cloneNode().isEqualNode(node.cloneNode())) show(old, ...node.childNodes);
     else old.replaceWith(node);

@@ -6,7 +6,7 @@ import { Chart } from "./map.js";
 import { monitor } from "./monitors.js";
 import { source } from "./sources.js";
 import * as views from "./views.js";
-import { count } from "./words.js";
+import { capitalised, count } from "./words.js";
 
 const POLL_MS = 2000;
 const PLOT_MS = 20000;
@@ -123,7 +123,7 @@ function ask(change, afterMs) {
 
 function tell(text, isTrouble) {
   clearTimeout(noticeTimer);
-  show($("notice"), text && text[0].toUpperCase() + text.slice(1));
+  show($("notice"), text && capitalised(text));
   $("notice").className = isTrouble ? "alarm" : "";
   $("notice").hidden = !text;
   if (!isTrouble) noticeTimer = setTimeout(() => ($("notice").hidden = true), NOTICE_MS);

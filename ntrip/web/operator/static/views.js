@@ -15,7 +15,7 @@ export const named = (tag, name, attributes = {}) => h(tag, { ...attributes, cla
 export const badge = (tone, text) => h("span", { class: `badge ${tone}` }, text);
 export const small = (...parts) => h("small", {}, parts.filter(Boolean).join(" · "));
 const pair = (term, ...value) => [h("dt", {}, term), h("dd", {}, value)];
-const shortHashes = (models) => models.replace(/ sha256:\w+/g, "");
+const folded = (title, models) => models && h("details", {}, h("summary", { class: "faint" }, title), small(models.replace(/ sha256:\w+/g, "")));
 
 export function counts({ counts, source_states: { "on demand": _, ...states }, nodes }) {
   const [live, regular] = [states.live ?? 0, Object.values(states).reduce((sum, one) => sum + one, 0)];
@@ -54,7 +54,7 @@ export function mountpoints(all) {
     {},
     named("strong", one.name),
     count(one.rovers),
-    [one.summary, small(shortHashes(one.models))],
+    [one.summary, folded("Models", one.models)],
     [
       one.sources.slice(0, MOST_SOURCES_NAMED).map((name, index) => [index > 0 && ", ", named("span", name)]),
       one.sources.length > MOST_SOURCES_NAMED && ` and ${count(one.sources.length - MOST_SOURCES_NAMED)} more`,
@@ -103,7 +103,7 @@ export function rover(one, { now_s, node, nodes }) {
       one.fix && pair("Position", one.position ? position(one.position) : "not shared: see positions in [mqtt]"),
       pair("Shift", one.shift_m ? [shift(one), ecef] : one.node === node ? "none is being sent" : "none reported"),
       one.height_grid && pair("Height grid", heightGrid(one.height_grid)),
-      one.models && pair("Models", small(shortHashes(one.models))),
+      one.models && pair("Models", folded("Names and versions", one.models)),
       pair("Agent", one.agent || "none"),
       pair("Session", one.id, small(one.address, nodes.length > 1 && `on ${one.node}`, sent))),
   ];

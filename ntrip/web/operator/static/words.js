@@ -2,6 +2,8 @@
 
 export const count = (number) => number.toLocaleString("en");
 
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+
 export const year = (epoch) => epoch.toFixed(Number.isInteger(epoch) ? 1 : 2);
 
 export function signed(number, digits) {
