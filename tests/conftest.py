@@ -1,3 +1,6 @@
+import re
+from collections import Counter
+
 import pytest
 from hypothesis import settings
 
@@ -6,6 +9,19 @@ from tests.support.needs import shared
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.register_profile("long", deadline=None, max_examples=20_000, database=None)
 settings.load_profile("quick")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """One line for all skips."""
+    reasons = (
+        report.longrepr[2].removeprefix("Skipped: ") for report in terminalreporter.stats.get("skipped", ())
+    )
+    counts = Counter(
+        re.sub(r"(\.\./shared/data)\S*", r"\1", reason).removeprefix("needs ") for reason in reasons
+    )
+    if counts:
+        lacking = "; ".join(f"{what} ({count})" for what, count in counts.most_common())
+        terminalreporter.write_line(f"Skipped for lack of: {lacking}. To list them, add -rs.")
 
 
 @pytest.fixture(autouse=True)

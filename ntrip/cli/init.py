@@ -139,7 +139,7 @@ def _summary(folder: Path, answers: "Answers", loaded: "LoadedConfig") -> Iterat
         if answers.source != "vrs":
             yield '  A base that surveyed itself in is a metre off. Set "surveyed" in caster.toml.'
     if not answers.has_grids:
-        yield f"warning: the {answers.heights} mountpoints wait for the grids; see the end of caster.toml."
+        yield f"warning: no {answers.heights} is served until you have the grids; see the end of caster.toml."
     elif answers.heights == "LN02" and not all(map(store.has, store.REFRAME_GRIDS)):
         yield 'warning: LN02 is up to 2 cm off until you run "epochcaster data import reframeLib.jar".'
         yield f"  {store.GETTING_THE_JAR}"

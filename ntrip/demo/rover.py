@@ -1,13 +1,17 @@
 """A simulated rover, which connects over TCP and reads its stream as a receiver would."""
 
+import asyncio
+from itertools import count, pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from ntrip.protocol.client import StreamUrl
-from ntrip.protocol.gga import make_gga
+from ntrip.protocol.gga import Gga, distance_m, make_gga
 from ntrip.rtcm.framing import Framer, number_of
 from ntrip.rtcm.station import REFERENCE_POINTS, Station
 from ntrip.rtcm.transformation import NODES, RESIDUALS
-from ntrip.sources.upstream import open_upstream
+from ntrip.sources.upstream import Upstream, open_upstream
 
 _TIMEOUT_S = 120.0
 
@@ -19,12 +23,33 @@ class Place(NamedTuple):
     height_m: float
 
 
+DAVOS = Place("Davos", 46.8027, 9.8360, 1610.0)
+MATTERTAL = Place("Mattertal", 46.2937, 7.8815, 700.0)
 PLACES = (
-    Place("Bern", 46.9480, 7.4474, 590.0),
+    DAVOS,
+    Place("Geneva", 46.2044, 6.1432, 430.0),
     Place("Zurich", 47.3779, 8.5403, 455.0),
-    Place("Davos", 46.8027, 9.8360, 1610.0),
     Place("Jungfraujoch", 46.5475, 7.9851, 3620.0),
+    MATTERTAL,
 )
+# Roughly the road from Visp by Stalden, St. Niklaus and Täsch to Zermatt.
+_ROAD = (
+    MATTERTAL[1:],
+    (46.233, 7.871, 850),
+    (46.177, 7.803, 1170),
+    (46.068, 7.777, 1500),
+    (46.024, 7.749, 1660),
+)
+_SPEED_M_S = 20
+
+
+def on_the_road(driven_m: float) -> Gga:
+    """Up the valley, down again, and so on."""
+    steps_m = [distance_m(make_gga(*one), *other[:2]) for one, other in pairwise(_ROAD)]
+    marks_m = np.cumsum([0, *steps_m])
+    at_m = marks_m[-1] - abs(driven_m % (2 * marks_m[-1]) - marks_m[-1])
+    lat_deg, lon_deg, height_m = (float(np.interp(at_m, marks_m, axis)) for axis in np.transpose(_ROAD))
+    return make_gga(lat_deg, lon_deg, height_m, fix=4)
 
 
 class SimulatedRover:
@@ -32,6 +57,7 @@ class SimulatedRover:
         self.place, self.url = place, url
         self.station: Station | None = None
         self.last: dict[int, bytes] = {}
+        self._upstream: Upstream | None = None
 
     async def run(self) -> None:
         # It plays an RTK rover on a tripod; the caster would rightly doubt a GGA marked as simulated.
@@ -43,8 +69,14 @@ class SimulatedRover:
                 if number_of(frame) in REFERENCE_POINTS:
                     self.station = Station(frame)
 
-        upstream = await open_upstream(self.url, 2, None, _TIMEOUT_S, gga)
-        raise await upstream.listen(receive, gga)
+        self._upstream = await open_upstream(self.url, 2, None, _TIMEOUT_S, gga)
+        raise await self._upstream.listen(receive, gga)
+
+    async def drive(self) -> None:
+        assert self._upstream
+        for second in count(1):
+            await asyncio.sleep(1)
+            self._upstream.expect_data(on_the_road(_SPEED_M_S * second))
 
     @property
     def separation_m(self) -> float | None:

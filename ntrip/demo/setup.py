@@ -1,6 +1,7 @@
 """The demo's configuration, made from what this machine has."""
 
 import socket
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +18,15 @@ Table = dict[str, Any]
 
 
 def has_official_grids() -> bool:
-    """Fetches them if need be, and says what is happening."""
+    """Fetches them if need be."""
     if all(map(store.has, store.REFRAME_GRIDS)):
         return True
     wanted = (store.LHN95_TIF, store.LN02_TIF)
     if not all(map(store.has, wanted)):
-        print(f"Fetching swisstopo's height grids into {store.data_folder()}", flush=True)
+        print(f"Fetching swisstopo's height grids into {store.data_folder()}", file=sys.stderr)
     try:
         store.fetch(wanted)
     except (TransformError, OSError):
-        print('Offline, so there is no LHN95 or LN02. With a network, "epochcaster data fetch" gets them.')
         return False
     return True
 

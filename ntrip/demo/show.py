@@ -10,17 +10,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ntrip.accounts import Account, Accounts, hash_password
+from ntrip.accounts import Account, Accounts, generate_password
 from ntrip.caster.config import make_config
 from ntrip.demo import setup
 from ntrip.demo.base import ZIMMERWALD_M, push_simulated_base
-from ntrip.demo.rover import PLACES, SimulatedRover
-from ntrip.demo.table import table
+from ntrip.demo.rover import DAVOS, PLACES, SimulatedRover
+from ntrip.demo.table import moved_m, table
 from ntrip.protocol.client import Refused, StreamUrl
 from ntrip.service.running import Service, stop_on_signals
 from ntrip.settings.file import Settings
 from ntrip.sources.pull import SourceEnded
 from transform.errors import TransformError
+from transform.grids.store import GETTING_THE_JAR
 from transform.settings.toml_file import check_settings
 
 _OPERATOR = "demo"
@@ -31,7 +32,12 @@ async def show(
 ) -> None:
     """`recording` holds a replay source's keys; without it, the base is simulated."""
     has_grids = setup.has_official_grids()
-    base_password, operator_password = secrets.token_urlsafe(), secrets.token_hex(6)
+    main = "LV95_LN02" if has_grids else "NAVIGATION"
+    base_password = secrets.token_urlsafe()
+    (operator_password, operator_hash), (rover_password, rover_hash) = (
+        generate_password(),
+        generate_password(),
+    )
     simulated: setup.Table = {
         "type": "push",
         "password": base_password,
@@ -48,19 +54,28 @@ async def show(
         "mountpoints": {name: own | place for name, own in setup.mountpoints(has_grids).items()},
     }
     loaded = make_config(check_settings(tables, Settings, Path("demo")))
-    accounts = Accounts([Account(_OPERATOR, hash_password(operator_password), operator=True)])
+    users = [Account(place.name, rover_hash, ("*",)) for place in PLACES]
+    accounts = Accounts([Account(_OPERATOR, operator_hash, operator=True), *users])
     stopping = stop_on_signals()
     ends_s = None if seconds is None else asyncio.get_running_loop().time() + seconds
     async with Service(replace(loaded, accounts=accounts), None) as service:
         address = service.caster.listeners.bound()[0]
-        rovers = [SimulatedRover(p, StreamUrl(*address, name)) for p in PLACES for name in loaded.corrections]
+        # In Davos there is one on each mountpoint, until the table is printed.
+        visits = [(DAVOS, name) for name in loaded.corrections if name != main]
+        rovers = [
+            SimulatedRover(place, StreamUrl(*address, name, login=(place.name, rover_password)))
+            for place, name in [*visits, *((place, main) for place in PLACES)]
+        ]
         peers = [rover.run() for rover in rovers]
         peers += [] if recording else [push_simulated_base(address, setup.SOURCE, base_password)]
         tasks = [asyncio.create_task(_until_disconnected(peer)) for peer in peers]
         try:
             if await _all_served(rovers, tasks, stopping):
-                _print_results(service, rovers, "LHN95" if has_grids else "NAVIGATION")
-                _print_invitation(service, "LV95_LN02" if has_grids else "NAVIGATION", operator_password)
+                _print_results(service, rovers, main)
+                _print_invitation(service, main, operator_password)
+                for task in tasks[: len(visits)]:
+                    task.cancel()
+                tasks.append(asyncio.create_task(rovers[-1].drive()))
                 await asyncio.sleep(0.3)  # until our rovers' lines are past; the user's own are shown
                 logging.getLogger().setLevel(logging.INFO)
                 with suppress(TimeoutError):
@@ -90,32 +105,38 @@ async def _all_served(
     return True
 
 
-def _print_results(service: Service, rovers: list[SimulatedRover], geoid: str) -> None:
-    caster = service.caster
-    stream = caster.sources.streams[setup.SOURCE]
+def _print_results(service: Service, rovers: list[SimulatedRover], main: str) -> None:
+    loaded, stream = service.caster.loaded, service.caster.sources.streams[setup.SOURCE]
+    in_davos = {rover.url.mountpoint: rover for rover in rovers if rover.place == DAVOS}
+    today, source = in_davos["OBSERVED"].station, stream.settings
+    assert today
     assert stream.guard.station
-    source = stream.settings
+    risen_mm = -1000 * moved_m(in_davos[main], today.position_m)[2]
+    base, since = "The base at Zimmerwald and the rovers are SIMULATED.", "has risen {:z.0f} mm since 1993"
     if source.type == "replay":
-        day = source.date or "its own day"
-        print(f"\nBase: {source.path.name}, taken as of {day}, in {source.frame} at epoch {source.epoch}.")
-        print("The rovers stand in Switzerland, however far from it that base is.")
+        since = "had risen {:z.0f} mm from 1993 to the day of the recording"
+        base = (
+            f"The base is {source.path.name}, taken as of {source.date or 'its own day'}, in {source.frame} "
+            f"at epoch {source.epoch}.\nThe rovers are simulated, and in Switzerland wherever that base is."
+        )
+    print(f"Davos {since.format(risen_mm)}, and the mountpoint {main} takes that out.")
+    print(f"That is by our provisional model of how the ground moves.\n{base}\n")
+    print(*table(rovers, stream.guard.station.position_m, loaded.catalog), sep="\n")
+    if main == "NAVIGATION":
+        print("\nOffline, NAVIGATION stands in for the national heights, and is up to 5 m off.")
+        print('With a network, "epochcaster data fetch" gets the grids of LN02 and LHN95.')
+    elif "LV95_CHVRF2030" in loaded.corrections:
+        print("\nCHVRF2030 is provisional: swisstopo has not published it yet.")
     else:
-        print("\nBase: SIMULATED at Zimmerwald, with no real observations.")
-    print(f"Rovers: simulated. Kinematic model: {caster.loaded.catalog.model('swiss').label}.\n")
-    print(*table(rovers, stream.guard.station.position_m, caster.loaded.catalog.heights(geoid)), sep="\n")
-    if "LV95_CHVRF2030" in caster.mountpoints.current:
-        print("CHVRF2030 is provisional: swisstopo has not published it yet.")
-    else:
-        print('For exact LN02 and the provisional CHVRF2030, run "epochcaster data import reframeLib.jar".')
+        print('\nFor exact LN02, run "epochcaster data import reframeLib.jar".', GETTING_THE_JAR)
 
 
 def _print_invitation(service: Service, mountpoint: str, password: str) -> None:
     url = f"ntrip://{service.caster.listeners.bound()[0]}/{mountpoint}"
     program = sys.argv[0] if Path(sys.argv[0]).stem == "epochcaster" else "epochcaster"
-    print("\nConnect your own client, for example with one of these:")
-    print(f"  {program} inspect {url} --rover 46.55,7.95,2000")
-    print(f"  str2str -in {url} -p 46.55 7.95 2000 -n 10000 -out rover.rtcm3")
-    print(f"\nTransform points:  http://{service.web.address}/")
-    print(f"Operator's page:   http://{service.web.address}/operator")
+    print(f"\nConnect a rover:  {program} inspect {url} --rover 46.55,7.95,2000")
+    print(f"             or:  str2str -in {url} -p 46.55 7.95 2000 -n 10000 -out rover.rtcm3")
+    print(f"Transform points: http://{service.web.address}/")
+    print(f"Watch the map:    http://{service.web.address}/operator  (one rover drives up to Zermatt)")
     print(f"Operator login: {_OPERATOR} / {password}")
-    print("\nServing; Ctrl-C ends it.", flush=True)
+    print(f'Serving; Ctrl-C ends it. For your own base, run "{program} init FOLDER".', flush=True)

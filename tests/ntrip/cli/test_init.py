@@ -42,7 +42,7 @@ def test_the_defaults_give_each_make_its_mountpoint_and_say_what_they_assume(tmp
 
 
 def test_offline_it_serves_no_heights_until_the_grids_are_there(tmp_path, request):
-    assert "wait for the grids" in init(tmp_path, "--defaults").output
+    assert "no LN02 is served" in init(tmp_path, "--defaults").output
     config = tmp_path / "caster.toml"
     assert list(load_config(config).corrections) == ["CHTRS95_1993"]
     request.getfixturevalue("proj_grids")
