@@ -47,12 +47,15 @@ async def show(
     # Zimmerwald is at rest in CHTRS95, so it is the one base whose coordinate holds at every epoch.
     simulated["surveyed_m"] = list(ZIMMERWALD_M)
     place = {"place": "recording" if recording else "simulated base"}
+    mountpoints = {name: own | place for name, own in setup.mountpoints(has_grids).items()}
     tables = {
         "caster": {"listen": setup.listen_address(port, 2101), "name": "epochcaster demo", "country": "CHE"},
         "web": {"listen": setup.listen_address(web_port, 8080)},
         "sources": {setup.SOURCE: recording or simulated},
-        "mountpoints": {name: own | place for name, own in setup.mountpoints(has_grids).items()},
+        "mountpoints": mountpoints,
     }
+    # A public mountpoint ignores logins, and its rovers have no names.
+    mountpoints[f"{main}_LOGIN"] = mountpoints[main] | {"public": False}
     loaded = make_config(check_settings(tables, Settings, Path("demo")))
     users = [Account(place.name, rover_hash, ("*",)) for place in PLACES]
     accounts = Accounts([Account(_OPERATOR, operator_hash, operator=True), *users])
@@ -60,22 +63,22 @@ async def show(
     ends_s = None if seconds is None else asyncio.get_running_loop().time() + seconds
     async with Service(replace(loaded, accounts=accounts), None) as service:
         address = service.caster.listeners.bound()[0]
-        # In Davos there is one on each mountpoint, until the table is printed.
-        visits = [(DAVOS, name) for name in loaded.corrections if name != main]
-        rovers = [
-            SimulatedRover(place, StreamUrl(*address, name, login=(place.name, rover_password)))
-            for place, name in [*visits, *((place, main) for place in PLACES)]
+        *public, closed = mountpoints
+        visits = [SimulatedRover(DAVOS, StreamUrl(*address, name)) for name in public]  # for the table only
+        named = [
+            SimulatedRover(p, StreamUrl(*address, closed, login=(p.name, rover_password))) for p in PLACES
         ]
+        rovers = visits + named
         peers = [rover.run() for rover in rovers]
         peers += [] if recording else [push_simulated_base(address, setup.SOURCE, base_password)]
         tasks = [asyncio.create_task(_until_disconnected(peer)) for peer in peers]
         try:
             if await _all_served(rovers, tasks, stopping):
-                _print_results(service, rovers, main)
+                _print_results(service, visits + [one for one in named if one.place != DAVOS], main)
                 _print_invitation(service, main, operator_password)
                 for task in tasks[: len(visits)]:
                     task.cancel()
-                tasks.append(asyncio.create_task(rovers[-1].drive()))
+                tasks.append(asyncio.create_task(named[-1].drive()))
                 await asyncio.sleep(0.3)  # until our rovers' lines are past; the user's own are shown
                 logging.getLogger().setLevel(logging.INFO)
                 with suppress(TimeoutError):

@@ -109,6 +109,7 @@ def test_installed_elsewhere_with_no_network(tmp_path, origin):
             "EPOCHCASTER_OFFLINE": "",
             "EPOCHCASTER_MIRROR": f"http://127.0.0.1:{closed.getsockname()[1]}",
             "no_proxy": "*",
+            "PYTHONPATH": "",
         }
         options = {"cwd": tmp_path, "env": environment, "capture_output": True, "text": True, "check": True}
         assert str(packages) in subprocess.run([python, "-c", "import ntrip; print(ntrip)"], **options).stdout
