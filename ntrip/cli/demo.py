@@ -2,6 +2,7 @@
 
 import datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
@@ -37,5 +38,5 @@ def demo(
         day = date or (None if carries_date(files_of(input)) else datetime.datetime.now(datetime.UTC))
         recording = {"type": "replay", "path": input, "loop": True, "date": day and day.date()}
         recording |= {"frame": frame, "epoch": epoch or "observation"}
-    with start_logging("plain", "warning"):
-        running.run(show(recording, port, web_port, seconds))
+    with start_logging("plain", "warning"), TemporaryDirectory() as folder:
+        running.run(show(recording, port, web_port, seconds, Path(folder)))

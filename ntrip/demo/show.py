@@ -6,11 +6,11 @@ import secrets
 import sys
 from collections.abc import Coroutine
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ntrip.accounts import Account, Accounts, generate_password
+from ntrip.accounts import generate_password
+from ntrip.accounts.edit import editing
 from ntrip.caster.config import make_config
 from ntrip.demo import setup
 from ntrip.demo.base import ZIMMERWALD_M, push_simulated_base
@@ -28,16 +28,13 @@ _OPERATOR = "demo"
 
 
 async def show(
-    recording: setup.Table | None, port: int | None, web_port: int | None, seconds: float | None
+    recording: setup.Table | None, port: int | None, web_port: int | None, seconds: float | None, folder: Path
 ) -> None:
-    """`recording` holds a replay source's keys; without it, the base is simulated."""
+    """`recording` holds a replay source's keys; without it, the base is simulated. `folder` is scratch."""
     has_grids = setup.has_official_grids()
     main = "LV95_LN02" if has_grids else "NAVIGATION"
     base_password = secrets.token_urlsafe()
-    (operator_password, operator_hash), (rover_password, rover_hash) = (
-        generate_password(),
-        generate_password(),
-    )
+    operator_password, rover_password = _write_accounts(folder / "accounts.toml")
     simulated: setup.Table = {
         "type": "push",
         "password": base_password,
@@ -51,17 +48,16 @@ async def show(
     tables = {
         "caster": {"listen": setup.listen_address(port, 2101), "name": "epochcaster demo", "country": "CHE"},
         "web": {"listen": setup.listen_address(web_port, 8080)},
+        "accounts": {"path": folder / "accounts.toml"},
         "sources": {setup.SOURCE: recording or simulated},
         "mountpoints": mountpoints,
     }
     # A public mountpoint ignores logins, and its rovers have no names.
     mountpoints[f"{main}_LOGIN"] = mountpoints[main] | {"public": False}
     loaded = make_config(check_settings(tables, Settings, Path("demo")))
-    users = [Account(place.name, rover_hash, ("*",)) for place in PLACES]
-    accounts = Accounts([Account(_OPERATOR, operator_hash, operator=True), *users])
     stopping = stop_on_signals()
     ends_s = None if seconds is None else asyncio.get_running_loop().time() + seconds
-    async with Service(replace(loaded, accounts=accounts), None) as service:
+    async with Service(loaded, None) as service:
         address = service.caster.listeners.bound()[0]
         *public, closed = mountpoints
         visits = [SimulatedRover(DAVOS, StreamUrl(*address, name)) for name in public]  # for the table only
@@ -89,6 +85,17 @@ async def show(
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
+
+
+def _write_accounts(path: Path) -> tuple[str, str]:
+    """Gives the operator's password, and that of the rovers."""
+    operator_password, operator_hash = generate_password()
+    rover_password, rover_hash = generate_password()
+    with editing(path) as draft:
+        draft.put("user", _OPERATOR, {"password_hash": operator_hash, "operator": True})
+        for place in PLACES:
+            draft.put("user", place.name, {"password_hash": rover_hash, "mountpoints": ["*"]})
+    return operator_password, rover_password
 
 
 async def _until_disconnected(peer: Coroutine[Any, Any, None]) -> None:
