@@ -19,7 +19,6 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import uvloop
 from crowd import ZIMMERWALD_M, epoch_bytes, place, request
 from harness import Server, caster, free_port, prepare, simulated_surface
 from pyproj import Transformer
@@ -230,7 +229,8 @@ def main() -> None:
         with caster(tables + simulated_model(Path(folder, "v.tif"), velocity), log) as server:
             time.sleep(1)
             idle = server.descriptors()
-            samples = uvloop.run(soak(server, network_port, given.minutes, given.rovers, grid))
+            # Not uvloop: on a busy machine its servers accept so slowly that the network seems dead.
+            samples = asyncio.run(soak(server, network_port, given.minutes, given.rovers, grid))
             time.sleep(3)
             leaked = server.descriptors() - idle
         errors = log.read_text().count(" ERROR ")
