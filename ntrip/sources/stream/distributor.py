@@ -133,7 +133,7 @@ class Distributor(SourceState, ABC):
 
     def _lapse(self) -> None:
         if self._comeback and self._comeback.assumed:
-            self._say(logging.WARNING, "has not named its station since it came back")
+            self._say(logging.WARNING, "has sent no station message since it came back")
             self._send_gathered()
             self._comeback.former = self._station.numbers.station_id = None
             self.forget_bursts()

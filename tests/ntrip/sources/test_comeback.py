@@ -84,7 +84,7 @@ async def test_an_assumed_coordinate_lapses(tmp_path, caplog, monkeypatch):
     async with running(tmp_path) as door:
         rover, base = await come_back(door, epoch(0))
         base.send(epoch(1)[25:])
-        await until(lambda: "has not named its station" in caplog.text)
+        await until(lambda: "has sent no station message" in caplog.text)
         count = len(await rover.until_frame(observations(1, 1094)))
         await taken(door, base, epoch(2)[25:])
         base.send(epoch(3, ELSEWHERE))
