@@ -10,7 +10,7 @@ import numpy as np
 import pyproj
 
 from transform.files.geodata import crs
-from transform.files.geodata.mover import NOT_AT_A_POINT, Mover, figure
+from transform.files.geodata.mover import NOT_A_NUMBER, NOT_AT_A_POINT, Mover, figure
 from transform.files.markup import DEEPEST, spliced
 from transform.files.tables.cells import quoted
 from transform.files.tables.text import decode_exactly
@@ -115,11 +115,13 @@ def _scan(text: str, mover: Mover) -> tuple[list[re.Match[str]], list[_Object]]:
             if not token["x"]:
                 raise mover.error(f"{quoted(text[start : start + 40])} is not a position; export it again")
             vertices.append(token)
-        elif inner.key == "properties" and re.fullmatch(r'"?-?\d+(\.\d+)?"?', token[0]):
+        elif inner.key == "properties" and re.fullmatch(r'"?-?\d+(\.\d+)?([eE][+-]?\d\d?)?"?', token[0]):
             if mover.is_height(inner.member):
                 stack[-2].heights.append((start + bool(token["text"]), token.end() - bool(token["text"])))
         elif token[0] == '"':
             raise ValueError("a text has no end")
+        elif inner.key == "properties" and re.search(r"\d", token[0]) and mover.is_named(inner.member):
+            mover.counts[NOT_A_NUMBER] += 1
         if inner.key in _CONTAINERS and inner.member in ("type", "bbox", "crs", _RECORD_KEY):
             inner.values[inner.member] = start, token.end()
     return vertices, objects

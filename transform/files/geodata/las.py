@@ -14,10 +14,14 @@ from laspy.vlrs import known
 from transform.errors import TransformError
 from transform.files.geodata import crs
 from transform.files.geodata.mover import Mover
+from transform.files.points.movement import METRES_PER_DEGREE
 from transform.geodesy.coordinates import Floats
 
 _CHUNK_BYTES = 25_000_000
 _CHUNK_POINTS = 500_000
+_SAMPLE_POINTS = 20_000
+_NOTICEABLE_M = 0.0006
+"""More than a scale of 1 mm or of 1e-8 degrees can cost."""
 _MOST_COUNTS = 2**31 - 1
 _PROJECTION, _OWN = "LASF_Projection", "epochcaster"
 _MODEL, _GEOGRAPHIC, _PROJECTED, _LINEAR_UNIT, _VERTICAL, _VERTICAL_UNIT = 1024, 2048, 3072, 3076, 4096, 4099
@@ -78,7 +82,7 @@ def _copy(reader: Any, output: Path, mover: Mover) -> None:
     if mover.source.kind != mover.target.kind:
         header.scales = np.array([*[1e-8 if mover.target.kind == "geodetic" else 0.001] * 2, old.scales[2]])
     compress = {".laz": True, ".las": False}.get(output.suffix.lower(), old.are_points_compressed)
-    writer = None
+    writer, rounding = None, np.zeros(3)
     with output.open("w+b") as file:
         for chunk in reader.chunk_iterator(min(_CHUNK_POINTS, _CHUNK_BYTES // old.point_format.size)):
             points = np.empty((3, len(chunk)))
@@ -90,7 +94,9 @@ def _copy(reader: Any, output: Path, mover: Mover) -> None:
                 header.offsets = _offsets(points[:, 0], moved[:, 0], old.offsets, header.scales)
                 writer = laspy.LasWriter(file, header, do_compress=compress, closefd=False)
             for axis, name in enumerate("XYZ"):
-                counts = np.rint((moved[axis] - header.offsets[axis]) / header.scales[axis])
+                exact = (moved[axis] - header.offsets[axis]) / header.scales[axis]
+                counts, some = np.rint(exact), slice(None, None, 1 + len(exact) // _SAMPLE_POINTS)
+                rounding[axis] = max(rounding[axis], np.abs(counts[some] - exact[some]).max())
                 if not -_MOST_COUNTS <= counts.min() <= counts.max() <= _MOST_COUNTS:
                     raise mover.error(
                         "the results do not fit at its scale; split the cloud, or coarsen the scale"
@@ -104,8 +110,18 @@ def _copy(reader: Any, output: Path, mover: Mover) -> None:
             if later:
                 writer.write_evlrs(later)
             writer.close()
-    if (step_m := max(header.scales[2 if mover.target.kind == "geodetic" else 0 :])) > 0.001:
-        mover.notes.append(f"The results are rounded to the file's scale, {step_m:g} m.")
+    _warn_of_rounding(header.scales, rounding, mover)
+
+
+def _warn_of_rounding(scales: Floats, rounding: Floats, mover: Mover) -> None:
+    """Neighbours move alike, so they are all rounded the same way, and no average takes that out."""
+    steps_m = scales * [*[METRES_PER_DEGREE if mover.target.kind == "geodetic" else 1] * 2, 1]
+    axis = int((rounding * steps_m).argmax())
+    if (error_m := rounding[axis] * steps_m[axis]) > _NOTICEABLE_M:
+        mover.warn(
+            f"The results are rounded to the file's scale, {steps_m[axis]:.2g} m, which puts whole areas "
+            f"off by up to {error_m * 1000:.1f} mm. To avoid that, save the cloud at a scale of 1 mm first."
+        )
 
 
 def _offsets(before: Floats, after: Floats, old: Floats, scales: Floats) -> Floats:

@@ -26,10 +26,15 @@ from transform.swiss.plausible import LOWEST_M
 Run = tuple[Floats, Floats | None]
 """Vertices to be changed in place: x and y in two columns, and their heights if they have any."""
 
+NOT_A_NUMBER = "Heights in attributes that stay as they were, since they are not plain numbers"
 NOT_AT_A_POINT = "Heights in attributes that stay as they were, since their feature is not one point"
 _STILL_M = 0.00001
 """Less than this is the noise of going there and back, and a number stays as it was."""
 _LIKE_A_HEIGHT = re.compile(r"^[hz]$|h(o|oe)he|height|elev|altit|kote|^cote|quota|hauteur|geomalt|ln02|lhn95")
+_HEIGHT_WORD = re.compile(r"(?i)(^|_)(h|z|zcoord|ele|alt|m_?u?e?[uü]_?m|msl|niveau|ortho|sohle|deckel)(_|$)")
+_LIKE_A_POSITION = re.compile(
+    r"(point|coord|koord)?[enxy](coord|koord)?(lv03|lv95)?|(east|north)(ing)?|ost|nord|lat|lon"
+)
 _NO_HEIGHT = re.compile(r"gen$|genau|zuv|accura|precis|sigma|rms|diff")
 
 
@@ -60,9 +65,10 @@ class Mover:
         self.warnings: list[str] = []
         self.counts: Counter[str] = Counter()
         """Warnings that end in how often they apply."""
-        self.points = self.heights = self._placeholders = 0
+        self.points = self.heights = self._placeholders = self._empty_attributes = 0
         self.unnamed: dict[str, None] = {}
         """Attributes that look like heights."""
+        self._positions: dict[str, None] = {}
         self._found: set[str] = set()
         self._movement = Movement(self.job)
         self._in_degrees = self.target.kind == "geodetic"
@@ -95,7 +101,7 @@ class Mover:
 
     def output_crs(self, stated: pyproj.CRS | None, has_heights: bool, where: str = "") -> pyproj.CRS | None:
         """Check the CRS that the file states against the source, and give the one to state instead."""
-        if stated and (cause := crs.conflict(stated, self.job, has_heights, self.warn)):
+        if stated and (cause := crs.conflict(stated, self.job, has_heights or bool(self.named), self.warn)):
             raise self.error(f"{where}{cause}; name the right source, or correct the file's CRS")
         if not (result := crs.of_target(self.job, stated, has_heights)):
             self.warn(f"EPSG has no code for {self.target.name}, so the output states no CRS.")
@@ -173,6 +179,8 @@ class Mover:
         named = self.is_named(attribute, owner)
         if not named and (looks_like_one or _has_a_heights_name(attribute)):
             self.unnamed[f"{owner}.{attribute}" if looks_like_one else attribute] = None
+        if _has_a_positions_name(attribute):
+            self._positions[attribute] = None
         return named
 
     def pass_over(self, attribute: str) -> None:
@@ -182,9 +190,10 @@ class Mover:
 
     def move_heights(self, points: Sequence[Sequence[float]], where: str = "") -> list[float]:
         """Heights that are attributes, each given with the position that it belongs to."""
-        before = self.points
+        before, heights_before = self.points, self.heights
         heights: list[float] = self.move(np.reshape(points, (-1, 3)).T.astype(float), where)[2].tolist()
         self.counts["Heights in attributes"] += self.points - before
+        self._empty_attributes += self.points - before - (self.heights - heights_before)
         return heights
 
     def moved_farthest_m(self) -> float:
@@ -200,7 +209,7 @@ class Mover:
             raise self.error(f"it has no attribute {quoted(missing[0])} with numbers{known}")
         if not self.points:
             raise self.error("it holds no coordinates; export it again")
-        heightless = self.points - self.heights
+        heightless = self.points - self.heights - self._empty_attributes
         if self.changes_heights and not self.heights and self.moved_farthest_m() < _STILL_M:
             raise self.error(
                 f"its geometry has no heights (none, or only 0), so nothing would change. "
@@ -209,6 +218,11 @@ class Mover:
         if self.changes_heights and self.unnamed and (self.named or not self.columns):
             names = ", ".join(map(quoted, list(self.unnamed)[:10]))
             self.warn(f"These attributes are not transformed: {names}. {self.height_question()}")
+        elif self.changes_heights and self.source.heights and not (self.heights or self.columns):
+            self.warn(f"No height is transformed, since the geometry has none. {self.height_question()}")
+        if len(self._positions) > 1 and self.moved_farthest_m() >= _STILL_M:
+            names = ", ".join(map(quoted, list(self._positions)[:10]))
+            self.warn(f"These attributes seem to hold positions, and stay as they were: {names}.")
         if self._placeholders and not self.job.keeps_heights:
             self.warn(
                 f"Heights of exactly 0, -999 or below {LOWEST_M} m mean none, and stay: {self._placeholders}."
@@ -231,7 +245,13 @@ class Mover:
 
 @lru_cache(maxsize=4096)
 def _has_a_heights_name(attribute: str) -> bool:
-    return bool(_LIKE_A_HEIGHT.search(key := name_key(attribute))) and not _NO_HEIGHT.search(key)
+    key = name_key(attribute)
+    return bool(_LIKE_A_HEIGHT.search(key) or _HEIGHT_WORD.search(attribute)) and not _NO_HEIGHT.search(key)
+
+
+@lru_cache(maxsize=4096)
+def _has_a_positions_name(attribute: str) -> bool:
+    return bool(_LIKE_A_POSITION.fullmatch(name_key(attribute)))
 
 
 def _own_order(points: Floats, kind: str) -> Floats:

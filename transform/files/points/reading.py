@@ -17,7 +17,7 @@ from transform.files.points.formats.csv_table import CsvReader
 from transform.files.points.formats.reader import PointReader, Reading
 from transform.files.points.headerless import looks_like_epoch
 from transform.files.points.movement import Movement
-from transform.files.points.stated_system import is_ellipsoidal, other_heights
+from transform.files.points.stated_system import is_ellipsoidal, other_heights, stated_heights
 from transform.files.tables.cells import parse_angle, parse_number, quoted, split_unit
 from transform.files.tables.table import Problems, Table
 from transform.geodesy.coordinates import Floats
@@ -46,6 +46,7 @@ class PointFile:
         self.movement = Movement(job)
         self._source = job.transformer.source
         self._needs_height = not (job.keeps_heights or (job.is_flat and self.reader.heights_optional))
+        self._placeholders = 0
         self._date_warnings: list[str] | None = None
         self._epoch_role = next((role for role in ("epoch", "date") if role in self.layout.places), None)
         height = self.layout.places.get(self._source.columns[2])
@@ -78,7 +79,15 @@ class PointFile:
 
     def warnings(self) -> list[str]:
         """What may make the results wrong. Complete once the file is read."""
-        return [*self.reader.warnings(), *(self._date_warnings or ())]
+        placeholders = [
+            "Heights of exactly 0 or -999 often mean none, but are transformed like any other: "
+            f"{self._placeholders}."
+        ]
+        return [
+            *self.reader.warnings(),
+            *(self._date_warnings or ()),
+            *placeholders * bool(self._placeholders),
+        ]
 
     def __iter__(self) -> Iterator[tuple[Table, Floats, Results]]:
         """Each piece with its coordinates as read, and as transformed."""
@@ -91,9 +100,11 @@ class PointFile:
             epochs = self._epochs(table, self._epoch_role, problems)
             dates = epochs.copy() if self._epoch_role == "date" else self._unused_times(table)
             self._read_notation(table, epochs, problems)
-            heightless = np.isnan(coordinates[2])
+            heightless, suspect = np.isnan(coordinates[2]), np.isin(coordinates[2], (0, -999))
             coordinates[2, heightless] = 0.0
             results = self.job.run(coordinates, epochs, problems)
+            if stated_heights(self._source.height_name):  # No Swiss ground is that low.
+                self._placeholders += int(np.isfinite(results.coordinates[2, suspect]).sum())
             if self._date_warnings is None and not np.isnan(dates + results.epochs).all():
                 self._date_warnings = date_warnings(self.job, table, coordinates, epochs, dates, results)
             results.coordinates[2, heightless] = np.nan

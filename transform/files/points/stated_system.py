@@ -10,6 +10,7 @@ from transform.systems import System
 
 _OTHER_UNITS = {"mm", "cm", "dm", "km", "ft", "feet", "usft", "gon", "grad", "rad", "gpu", "ddmmss", "ddmm"}
 _SWISS_HEIGHTS = re.compile(r"\b(?:LN02|LHN95|NF02|RAN95|CHVRF\d{4})\b")
+_FOREIGN_HEIGHTS = re.compile(r"\b(?:EGM ?\d+|DHHN ?\d+|NHN|EVRF ?\d+|NGF|IGN ?69|GHA|GENOA)\b")
 _FRAME = re.compile(r"\b(?:[IE]TRF\d{4}|CHTRS95)\b")
 # These two are matched against remarks in brackets, after `name_key`: "m ü. M." is "mum".
 _ELLIPSOIDAL = re.compile(r"h?ell$|.*(ellip|ellis|bessel)")
@@ -22,7 +23,7 @@ _ELLIPSOIDAL_NAME = re.compile(
     r"|(height|altitude|hauteur|quota|altezza)(ellips|elliss)[a-z]*)m?"
 )
 _ABOVE_SEA_NAME = re.compile(
-    r"(ortho(metric|metrische)?(height|ht|hohe|hoehe)|msl(height|altitude)?|(height|altitude|elevation|alt)msl)m?"
+    r"(orth(o|ometric|ometrische)?(height|ht|hohe|hoehe)|msl(height|altitude)?|(height|altitude|elevation|alt)msl)m?"
 )
 
 
@@ -58,6 +59,14 @@ def stated_heights(text: str) -> list[str]:
     return list(dict.fromkeys(_SWISS_HEIGHTS.findall(text.upper().replace("_", " "))))
 
 
+def title_warnings(title: str, source: System) -> list[str]:
+    """A title is free text, and may speak of other columns or of the file's past: so no refusal."""
+    named = _rival_heights(title, source)
+    if source.heights and named and all(other_heights(one, source) for one in named):
+        return [f"The file's title names {named[0]}, but the source is {source.name}."]
+    return []
+
+
 def kind_conflict(above_sea: bool, source: System) -> str | None:
     """What is wrong, if the file's kind of height is not the source's."""
     if source.heights and not above_sea:
@@ -86,11 +95,17 @@ def _header_conflict(header: str, role: str, source: System) -> str | None:
         return f"it is marked as {frame[0]}, but the source is {source.name}; {_REMEDY}"
     if role not in ("H", "h"):
         return None
-    if stated := _SWISS_HEIGHTS.search(header.upper()):
+    if stated := _rival_heights(header, source):
         return other_heights(stated[0], source)
     if is_ellipsoidal(header) and source.heights:
         return kind_conflict(False, source)
     return kind_conflict(True, source) if is_above_sea(header) else None
+
+
+def _rival_heights(text: str, source: System) -> list[str]:
+    """A foreign name may be what an operator's own height system stands for, but never a Swiss one."""
+    foreign = _FOREIGN_HEIGHTS.findall(text.upper()) if stated_heights(source.height_name) else []
+    return stated_heights(text) or foreign
 
 
 def _says(header: str, name: re.Pattern[str], remark: re.Pattern[str]) -> bool:
@@ -107,7 +122,7 @@ def _neighbour_conflict(layout: Layout, source: System) -> str | None:
             cause = kind_conflict(False, source)
             return f"column {quoted(layout.headers[place])} repeats {quoted(header)}: {cause}"
         if name_key(header) in _SYSTEM_HEADERS and "model" not in layout.headers:
-            for stated in stated_heights(" ".join(cells)):
+            for stated in _rival_heights(" ".join(cells), source):
                 if cause := other_heights(stated, source):
                     return f"column {quoted(header)}: {cause}"
     return None

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from transform.files.geodata.interlis.figures import Figure, Transfer
-from transform.files.geodata.mover import Mover
+from transform.files.geodata.mover import NOT_AT_A_POINT, Mover
 from transform.files.markup import spliced
 from transform.files.points.batch import national_extent
 from transform.files.points.record import MARK
@@ -80,13 +80,13 @@ def _read_object(table: str, fields: list[Figure], transfer: Transfer) -> None:
         raise mover.error(f"table {table!r}: it is not clear which two of its numbers are a position")
     transfer.vertices += [fields[at : at + 2] for at in starts]
     behind = {at + 2: at for at in starts}
-    for place, field in enumerate(fields) if starts else ():
-        if place - 2 not in starts and not mover.named:
-            continue
+    for place, field in enumerate(fields) if starts or mover.named else ():
         if place in starts or place - 1 in starts or not _NUMBER.fullmatch(field.text):
             continue
-        # A text's orientation, in gon, also follows a position, but has one decimal.
-        looks = place in behind and bool(_DECIMAL.fullmatch(field.text)) and _like_a_height(field.text)
+        if not starts:
+            mover.counts[NOT_AT_A_POINT] += mover.is_named(str(place + 1), table)
+            continue
+        looks = bool(_DECIMAL.fullmatch(field.text)) and _like_a_height(field.text, place in behind)
         known = _CADASTRAL_HEIGHTS if place in behind and _CADASTRAL_POINTS.fullmatch(table) else ()
         names = [name for name in known if mover.is_named(name, table)] or [str(place + 1)]
         if mover.is_height(names[0], table, looks):
@@ -98,8 +98,12 @@ def _is_large(text: str) -> bool:
     return bool(_LARGE.fullmatch(text if "." in text else f"{text}."))
 
 
-def _like_a_height(text: str) -> bool:
-    return 0 < float(text) < 5000 and (float(text) > 400 or len(text.partition(".")[2]) > 1)
+def _like_a_height(text: str, is_behind_a_position: bool) -> bool:
+    """A text's orientation, in gon, also follows a position, but has one decimal, as accuracies in cm do."""
+    value, is_fine = float(text), len(text.partition(".")[2]) > 1
+    if is_behind_a_position:
+        return 0 < value < 5000 and (value > 400 or is_fine)
+    return 190 < value < 5000 and is_fine
 
 
 def _aligned(text: str, start: int, end: int, new: str) -> tuple[int, int, str]:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from transform.files.geodata.interlis.figures import Figure, Transfer
-from transform.files.geodata.mover import Mover
+from transform.files.geodata.mover import NOT_A_NUMBER, Mover
 from transform.files.markup import Element, spliced, walk
 from transform.files.points.record import MARK
 from transform.files.tables.cells import quoted
@@ -56,9 +56,11 @@ class _Reader:
                 self._mover.counts["Arcs whose stated radius stays as it was, though the scale changes"] += 1
         elif _NUMBER.fullmatch(element.text):
             self._take_attribute(element.name, self._figure(element), above, False)
+        elif self._mover.named and re.search(r"\d", element.text):
+            self._mover.counts[NOT_A_NUMBER] += self._mover.is_named(element.name, _owner(above))
 
     def _take_attribute(self, name: str, figure: Figure, above: list[Element], is_surely_one: bool) -> None:
-        owner = above[_OBJECT_DEPTH].name.rpartition(".")[2]
+        owner = _owner(above)
         if self._mover.is_height(name, owner, is_surely_one):
             self._heights.append((f"{owner}.{name}", figure))
 
@@ -83,3 +85,7 @@ class _Reader:
                 f"{quoted(element.text)} is not written as a plain number; export it again"
             )
         return Figure(start, element.end, element.text)
+
+
+def _owner(above: list[Element]) -> str:
+    return above[_OBJECT_DEPTH].name.rpartition(".")[2]

@@ -12,7 +12,12 @@ from transform.files.points.batch import national_extent
 from transform.files.points.columns import PointColumns
 from transform.files.points.dates import option
 from transform.files.points.formats.reader import PointReader, Reading
-from transform.files.points.stated_system import check_stated_system, is_above_sea, is_ellipsoidal
+from transform.files.points.stated_system import (
+    check_stated_system,
+    is_above_sea,
+    is_ellipsoidal,
+    title_warnings,
+)
 from transform.files.tables.cells import name_key, parse_number, quoted
 from transform.files.tables.layout import Columns, Layout, RivalColumnsError, find_layout
 from transform.files.tables.table import Table, TableReader
@@ -29,16 +34,19 @@ _WKT_POINT = re.compile(
 
 
 class CsvReader(PointReader):
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: Reading, is_recorded: bool = False) -> None:
+        """A file with a record of its transformation still has its old title."""
         super().__init__(reading)
         self._wanted = PointColumns(self.source, reading.columns)
-        self._table = TableReader(reading.stream, Path(self.name), self._find, encoding=reading.encoding)
+        self._table = TableReader(reading.stream, Path(self.name), self._read_head, encoding=reading.encoding)
         self.layout = self._table.layout
         self._wkt = self.layout.places.get("wkt")
         self.layout = self._as_a_gis_means_it(self.layout) if self._wkt is None else self._with_wkt()
         self._wanted.check(self.layout, self.name, not self.job.keeps_heights)
         self._warnings += self._wanted.warnings
         check_stated_system(self.layout, self.source, self.name, self.job.keeps_heights)
+        if not is_recorded:
+            self._warnings += title_warnings(self._title, self.source)
 
     def pieces(self, rows: int) -> Iterator[Table]:
         for table in self._table.pieces(rows):
@@ -51,12 +59,19 @@ class CsvReader(PointReader):
                 table.rows = list(map(self._unfolded, table.rows))
             yield table
 
+    def _read_head(self, head: list[str]) -> Layout:
+        layout = self._find(head)
+        self._title = " ".join(head[line - 1] for line in layout.title_lines)
+        return layout
+
     def _find(self, head: list[str]) -> Layout:
         """By the usual names; failing those, by a GIS's names, or by a column of WKT."""
         wanted, (first, second, height) = self._wanted, self.source.columns
         try:
             return self._with_best_height(head, wanted.names)
         except RivalColumnsError as error:
+            if len(set(error.rivals)) == 1:
+                raise TableError(f"{error.doubt}; give them different names") from None
             answers = " or ".join(
                 option(**{error.role.replace("date", "epoch"): one}) for one in error.rivals
             )

@@ -3,7 +3,10 @@
 import math
 import re
 
+import numpy as np
+
 from transform.files.markup import spliced
+from transform.files.points.batch import base_name, national_extent
 from transform.files.points.formats.lines import LineReader, Point
 from transform.files.tables.cells import quoted
 from transform.files.tables.text import TableError
@@ -12,6 +15,7 @@ _TRIPLES = (("81", "82", "83"), ("84", "85", "86"))
 """East, north and height of a target, and of a station."""
 _DECIMALS = {".": 3, "0": 3, "6": 4, "8": 5}
 _FEET = "17"
+_READ = {"11", "16", "71", *_TRIPLES[0], *_TRIPLES[1]}
 _WORDS = {width: re.compile(rf"(\d\d)[\d.]{{3}}([\d.])([+-].{{{width}}})(?: +|$)") for width in (8, 16)}
 
 
@@ -32,10 +36,13 @@ class GsiReader(LineReader):
         rows = []
         for triple in _triples(words):
             east, north, height = (_metres(words.get(index)) for index in triple)
+            self._check_whole(words, triple, east, north)
             if height and not float(height):
                 self._passed_over["Heights of exactly 0, taken to mean none and left alone"] += 1
                 height = ""
             rows.append([name, east, north, height, code])
+        if rows and self._pending is None and words.keys() - _READ:
+            self._passed_over["Lines with further words, such as remarks, which only GSI output keeps"] += 1
         if words and not rows:
             self._passed_over["Lines without coordinates, such as codes and measurements, left alone"] += 1
         return rows
@@ -54,6 +61,15 @@ class GsiReader(LineReader):
                         raise ValueError(f"{value:.3f} does not fit in a word of GSI-8")
                     edits.append((word.start(3), word.end(3), text))
         return spliced(line, edits)
+
+    def _check_whole(self, words: dict[str, re.Match[str]], triple: tuple[str, ...], *figures: str) -> None:
+        extent = national_extent(self.source)
+        is_short = all(figures) and len(words[triple[0]][3]) == 9
+        if extent and is_short and not extent.contains(*np.array(figures, float)):
+            raise ValueError(
+                f"{', '.join(figures)} is outside the area of {base_name(self.source)}. GSI-8 cuts off the "
+                "leading digits of such coordinates; export the file as GSI-16"
+            )
 
     def _check_lone_height(self, words: dict[str, re.Match[str]]) -> None:
         for east, north, height in _TRIPLES:

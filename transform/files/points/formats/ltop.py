@@ -8,7 +8,7 @@ import re
 from itertools import compress
 
 from transform.files.points.formats.lines import LineReader, Point
-from transform.files.points.stated_system import kind_conflict, other_heights, stated_heights
+from transform.files.points.stated_system import kind_conflict, title_warnings
 from transform.files.tables.text import TableError
 
 _FIELDS = ((32, 44), (44, 56), (60, 70))
@@ -25,14 +25,8 @@ class LtopReader(LineReader):
         title = next((line.strip() for line in head if line.lstrip().startswith("$$P")), "$$PK")
         if cause := self._conflict(title):
             raise TableError(f"{self.name}: {cause}")
-        named = stated_heights(title)
-        if (
-            len(named) == 1
-            and self.source.heights
-            and not self._recorded
-            and other_heights(named[0], self.source)
-        ):
-            self._warnings.append(f"The file's title names {named[0]}, but the source is {self.source.name}.")
+        if not self._recorded:
+            self._warnings += title_warnings(title, self.source)
         self._has_rest = any(_rest(line, 0) for line in head if not _is_other(line))
         return ["name", "E", "N", "H", *["other"] * self._has_rest], {}
 
@@ -100,6 +94,10 @@ def _shift(line: str) -> int:
         if not (first and second and len(first[1]) == len(second[1])) or "\t" in line[: 70 + shift].rstrip():
             continue
         cut = any(re.fullmatch(r"[\d-]\d", line[at + shift - 1 : at + shift + 1]) for at in (32, 60))
+        # A height too far right goes on behind its columns, or starts there. Codes follow its four decimals.
+        behind = line[70 + shift :]
+        cut |= bool(re.match(r"\d", behind)) and not re.search(r"\.\d{4}$| $", height)
+        cut |= not height.strip() and bool(re.match(r" {0,3}-?\d+\.\d", behind))
         if (
             not cut
             and "." not in line[56 + shift : 60 + shift]

@@ -18,6 +18,7 @@ _LATITUDE = {"GGA": 2, "GNS": 2, "RMC": 3, "GLL": 1}
 _SEPARATION = {"GGA": 11, "GNS": 10}
 _FIELDS = {"GGA": 15, "GNS": 13, "RMC": 12, "GLL": 7}
 _ALTITUDE = 9
+_UNMEASURED = {"6": "estimated", "7": "entered by hand", "8": "simulated"}
 _ANGLE = re.compile(r"([0-9]{2,3})([0-5][0-9](?:\.[0-9]*)?)")
 _LIKE_A_POSITION = re.compile(r"\d{4}\.\d+,[NS],|,M,.*,M\b|[+-]\d{6}")
 _METRES = re.compile(r"[+-]?[0-9]{1,6}(\.[0-9]*)?")
@@ -36,12 +37,12 @@ class NmeaReader(LineReader):
         sentences = [
             found[1].split(",") for line in head for found in _SENTENCE.finditer(line) if _intact(found)
         ]
-        kinds = {_kind(fields) for fields in sentences}
+        fixed = [fields for fields in sentences if _kind(fields) in _SEPARATION and _has_fix(fields)]
+        kinds = set(map(_kind, fixed or sentences))
         self._listed = "GNS" if "GNS" in kinds and "GGA" not in kinds else "GGA"
         self._day = next(filter(None, map(_day, sentences)), "")
         # For RMC and GLL, which have no height.
-        heights = (fields for fields in sentences if _kind(fields) in _SEPARATION and _has_fix(fields))
-        self._height = next((fields[_ALTITUDE] for fields in heights if _METRES.fullmatch(fields[9])), "0")
+        self._height = next((fields[_ALTITUDE] for fields in fixed if _METRES.fullmatch(fields[9])), "0")
         return ["UTC", "date", "lat", "lon", "h", "fix", "satellites", "hdop"], self.place_of_times("date", 1)
 
     def points(self, line: str) -> list[list[str]]:
@@ -60,6 +61,10 @@ class NmeaReader(LineReader):
                 self._passed_over["Sentences without a fix, left out"] += 1
             elif kind == self._listed or (kind in _LATITUDE and self._pending is not None):
                 rows.append(self._row(fields))
+            elif kind in _SEPARATION:
+                self._passed_over[
+                    f"{kind} sentences, left out since the points are those of {self._listed}"
+                ] += 1
             elif self._pending is not None and kind != "VTG" and _LIKE_A_POSITION.search(sentence[1]):
                 self._warn(f"The sentences ${fields[0]} may hold positions, and are not transformed.")
             self._day = (_intact(sentence) and _day(fields)) or self._day
@@ -91,6 +96,8 @@ class NmeaReader(LineReader):
             self._height = self._height_of(fields)
         time = re.sub(r"^(\d\d)(\d\d)", r"\1:\2:", fields[1])
         quality = fields[6:9] if kind in _SEPARATION else [""] * 3
+        if unmeasured := _UNMEASURED.get(quality[0]):
+            self._warn(f"Some positions are not measured but {unmeasured}: those of the fix {quality[0]}.")
         return [time, self._day, lat, lon, self._height, *quality]
 
     def _height_of(self, fields: list[str]) -> str:

@@ -122,6 +122,33 @@ def xlsx_with(content: bytes, values: Values, name: str) -> bytes:
     return spliced(content, edits)
 
 
+def tables_with(members: Members, sheet: str, values: Values, name: str) -> Members:
+    """The sheet's formatted tables with their new headers. Excel calls a file damaged if the two differ."""
+    folder, base = posixpath.split(sheet)
+    tables: Members = {}
+
+    def visit(element: Element, _: list[Element]) -> None:
+        member = posixpath.normpath(posixpath.join("/", folder, element.attributes.get("Target", "")))[1:]
+        if element.attributes.get("Type", "").endswith("/table") and member in members:
+            tables[member] = _table_with(members[member], values)
+
+    if links := members.get(f"{folder}/_rels/{base}.rels"):
+        walk(links, name, visit)
+    return tables
+
+
+def _table_with(table: bytes, values: Values) -> bytes:
+    if not (corner := re.search(rb' ref="([A-Z]{1,3})([0-9]{1,9})', table)):
+        return table
+    row, first = int(corner[2]) - 1, _column(corner[1].decode())
+    edits = [
+        (*found.span(1), header.encode())
+        for column, found in enumerate(re.finditer(rb'[<:]tableColumn\b[^<>]*? name="([^"]*)"', table), first)
+        if isinstance(header := values.get((row, column)), str)
+    ]
+    return spliced(table, edits)
+
+
 def ods_with(content: bytes, sheet: str, values: Values, name: str) -> bytes:
     edits = []
     for row, column, _, _, cell in ods_cells(content, name)[sheet]:

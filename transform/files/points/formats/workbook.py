@@ -6,17 +6,19 @@ import math
 import re
 from datetime import datetime
 from typing import BinaryIO
+from urllib.parse import quote
 
 from transform.files import archives
 from transform.files.points.formats import sheet_cells
 from transform.files.points.formats.csv_table import CsvReader
 from transform.files.points.formats.reader import Pieces, Reading
-from transform.files.points.record import record
+from transform.files.points.record import heed_record, is_record, record
 from transform.files.points.stated_system import names_a_system
-from transform.files.tables.cells import quoted, split_unit
+from transform.files.tables.cells import is_figure, quoted, split_unit
 from transform.files.tables.text import TableError, TooLargeError, in_memory
 
 _UNPACKED_BYTES = 200_000_000
+_PROPERTIES = ("docProps/core.xml", "meta.xml")
 _BYTES_A_CELL = 25
 """Cells count from A1 to the last row and column of each sheet, since the empty ones take memory too."""
 
@@ -40,7 +42,11 @@ class WorkbookReader(CsvReader):
                 f"{self.name}: no sheet {quoted(self._sheet)} has content; there are {_listed(texts)}"
             )
         self._text = texts.pop(self._sheet)
-        super().__init__(reading._replace(stream=in_memory(self._text), encoding="utf-8"))
+        recorded, warnings = self._earlier_record(), list[str]()
+        job = heed_record(recorded, reading.job, self.name, warnings)
+        reading = reading._replace(stream=in_memory(self._text), encoding="utf-8", job=job)
+        super().__init__(reading, is_record(recorded))
+        self._warnings += warnings + self._comment_warnings()
         if texts:
             self._notes.append(f"Only the sheet {quoted(self._sheet)} is transformed, not {_listed(texts)}.")
 
@@ -79,13 +85,30 @@ class WorkbookReader(CsvReader):
         else:
             member = sheet_cells.xlsx_sheets(members, self.name)[self._sheet]
             members[member] = sheet_cells.xlsx_with(members[member], values, self.name)
+            members |= sheet_cells.tables_with(members, member, values, self.name)
             book = re.sub(rb' fullCalcOnLoad="\w*"', b"", members["xl/workbook.xml"])
             members["xl/workbook.xml"] = re.sub(rb"(<(\w+:)?calcPr)\b", rb'\1 fullCalcOnLoad="1"', book)
         if any(self._fixed.values()):
             self._notes.append("Formulas show their old results until the spreadsheet calculates them again.")
-        for member in {"docProps/core.xml", "meta.xml"} & members.keys():
-            members[member] = _with_description(members[member], record(self.job))
+        for member in members.keys() & _PROPERTIES:
+            members[member] = _with_description(members[member], record(self.job), self._sheet)
         sink.write(archives.pack(members))
+
+    def _comment_warnings(self) -> list[str]:
+        """In a sheet, a comment with a position looks like any other row."""
+        rows, place = self._text.decode().split("\n"), self.layout.places[self.source.columns[0]]
+        numbers = [
+            number
+            for number, row in enumerate(rows, 1)
+            if row.lstrip().startswith("# ") and is_figure("".join(row.split("\t")[place : place + 1]))
+        ]
+        text = 'Rows that start with "# " are comments, and their coordinates are not transformed'
+        return [f"{text}: {len(numbers)}, first row {numbers[0]}."] if numbers else []
+
+    def _earlier_record(self) -> str:
+        properties = b"".join(self._members.get(member, b"") for member in _PROPERTIES)
+        found = _record_of(self._sheet).search(properties)
+        return found[0].decode(errors="replace") if found else ""
 
     def _rows_naming_a_system(self, place: int) -> list[int]:
         """The header, or the row of units below it."""
@@ -191,9 +214,21 @@ def _listed(sheets: dict[str, bytes] | list[str]) -> str:
     return ", ".join(map(quoted, sheets))
 
 
-def _with_description(properties: bytes, text: str) -> bytes:
-    """The workbook's properties, with the text behind their comment."""
-    properties = re.sub(rb"\s*epochcaster: [^<]*|<dc:description ?/>", b"", properties)
+def _sheet_mark(sheet: str) -> str:
+    """In characters that no program escapes when it saves the properties again."""
+    return f"; sheet {quote(sheet, safe=' ')}."
+
+
+def _record_of(sheet: str) -> re.Pattern[bytes]:
+    """Each sheet has its own, since they are transformed one at a time."""
+    mark = re.escape(_sheet_mark(sheet).encode())
+    return re.compile(rb"\s?epochcaster: (?:(?!epochcaster: )[^<])*%b(?=[\r\n<&]|_x000)" % mark)
+
+
+def _with_description(properties: bytes, text: str, sheet: str) -> bytes:
+    """The workbook's properties, with the sheet's record behind their comment."""
+    properties = re.sub(rb"<dc:description ?/>", b"", _record_of(sheet).sub(b"", properties))
+    text += _sheet_mark(sheet)
     if b"</dc:description>" in properties:
         return properties.replace(b"</dc:description>", b"\n%b</dc:description>" % text.encode())
     new = b'<dc:description xmlns:dc="http://purl.org/dc/elements/1.1/">%b</dc:description>' % text.encode()
