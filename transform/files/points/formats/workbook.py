@@ -15,6 +15,7 @@ from transform.files.points.formats.reader import Pieces, Reading
 from transform.files.points.record import heed_record, is_record, record
 from transform.files.points.stated_system import names_a_system
 from transform.files.tables.cells import is_figure, quoted, split_unit
+from transform.files.tables.rows import is_remark
 from transform.files.tables.text import TableError, TooLargeError, in_memory
 
 _UNPACKED_BYTES = 200_000_000
@@ -96,11 +97,12 @@ class WorkbookReader(CsvReader):
 
     def _comment_warnings(self) -> list[str]:
         """In a sheet, a comment with a position looks like any other row."""
-        rows, place = self._text.decode().split("\n"), self.layout.places[self.source.columns[0]]
+        rows = (line.split("\t") for line in self._text.decode().split("\n"))
+        place = self.layout.places[self.source.columns[0]]
         numbers = [
             number
-            for number, row in enumerate(rows, 1)
-            if row.lstrip().startswith("# ") and is_figure("".join(row.split("\t")[place : place + 1]))
+            for number, cells in enumerate(rows, 1)
+            if is_remark(cells) and is_figure("".join(cells[place : place + 1]))
         ]
         text = 'Rows that start with "# " are comments, and their coordinates are not transformed'
         return [f"{text}: {len(numbers)}, first row {numbers[0]}."] if numbers else []
