@@ -184,7 +184,9 @@ async def test_no_rover_waits_for_a_worker_that_hangs(tmp_path):
 
 
 async def test_old_results_and_a_lost_worker_are_never_green(tmp_path):
-    async with running(tmp_path, config('window_s = 10\nstop_serving = "unless_green"')) as door:
+    # A new worker needs the 1021 again, and the recording plays faster than that is usually repeated.
+    mountpoint = f'source = "BASE"\npublic = true\nrepeat_s = 0.1\n{MESSAGES}'
+    async with running(tmp_path, config('window_s = 10\nstop_serving = "unless_green"', mountpoint)) as door:
         site = await Site(door).connect()
         assert (await door.rover("M")).status == 503
         await site.play(10)
