@@ -86,7 +86,7 @@ async def visit(port: int, mountpoint: str, draw: random.Random, proj: Transform
     station_m = virtual_station(lat_deg, lon_deg) if mountpoint == "VRS" else np.array(ZIMMERWALD_M)
     outages = counts["outages"]
     reader, writer = await asyncio.open_connection("127.0.0.1", port)
-    framer, frames, head = Framer(), [], b""
+    framer, frames, before, head = Framer(), [], [], b""
     try:
         for stop in range(draw.randint(1, 3)):
             at = (lat_deg + 0.1 * stop, lon_deg, height_m)
@@ -94,7 +94,7 @@ async def visit(port: int, mountpoint: str, draw: random.Random, proj: Transform
             head = head or await reader.readuntil(b"\r\n\r\n")
             if b" 200 " not in head:
                 raise ConnectionError
-            frames, earlier = [], rtcm.only(frames, 1023)[-1:]
+            frames, before, earlier = [], frames[-3:], rtcm.only(frames, 1023)[-1:]
             async with asyncio.timeout(60):
                 while not set(rtcm.only(frames, 1023)) - set(earlier):
                     frames = frames[-20:] + framer.feed(await _read(reader))
@@ -108,10 +108,12 @@ async def visit(port: int, mountpoint: str, draw: random.Random, proj: Transform
             counts["wrong"] += not (is_steady and is_right(frames, at, station_m, proj))
     except TimeoutError:
         counts["starved"] += 1
-    except (ConnectionError, asyncio.IncompleteReadError):
-        is_told = "network" in rtcm.text(frames[-3:]) or b" 502 " in head
+    except (ConnectionError, asyncio.IncompleteReadError) as error:
+        is_told = "network" in rtcm.text((before + frames)[-3:]) or b" 502 " in head
         has_cause = mountpoint == "VRS" and counts["outages"] > outages
         counts["dropped in an outage" if is_told and has_cause else "dropped"] += 1
+        if not (is_told and has_cause):
+            print(f"dropped from {mountpoint}: {head[:20]!r}, {rtcm.text(frames[-3:])!r}, {error!r}")
     finally:
         counts["frames"] += framer.frames
         counts["corrupt"] += framer.skipped_bytes
