@@ -19,7 +19,7 @@ Figures = dict[str, float]
 
 _SOURCE = 'frame = "CHTRS95"\nepoch = "observation"\n'
 _PUSH = 'type = "push"\npassword = "secret"\n'
-_AROUND_THE_HOUR_S = 1, 2
+_AROUND_THE_HOUR_S = 1, 5
 
 
 @dataclass(frozen=True)

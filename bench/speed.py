@@ -82,7 +82,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument(
-        "--seconds", type=int, default=6, help="of measuring; 10 takes in a whole period of 1021 and 1023"
+        "--seconds", type=int, default=10, help="of measuring; 10 takes in a whole period of 1021 and 1023"
     )
     parser.add_argument("--rovers", type=int, help="in place of each row's own number")
     parser.add_argument(

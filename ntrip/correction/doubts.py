@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum
+from functools import lru_cache
 from typing import NamedTuple
 
 from ntrip.correction.correction import Correction
@@ -89,11 +90,16 @@ def place_doubt(correction: Correction, history: GgaHistory, now_s: float) -> Do
     return Doubt(kind, f"{text}: {result} off; send your receiver's live GGA")
 
 
+@lru_cache
+def _place_deg(position_m: Vector) -> tuple[float, float]:
+    """Exact on the ellipsoid, and without numpy, which is slow for one point."""
+    x, y, z = position_m
+    lat = math.atan2(z * (GRS80.a_m / GRS80.b_m) ** 2, math.hypot(x, y))
+    return math.degrees(lat), math.degrees(math.atan2(y, x))
+
+
 def baseline_doubt(correction: Correction, gga: Gga, station_m: Vector) -> Doubt | None:
-    x, y, z = station_m
-    # Exact on the ellipsoid, and without numpy, which is slow for one point.
-    lat_deg = math.degrees(math.atan2(z * (GRS80.a_m / GRS80.b_m) ** 2, math.hypot(x, y)))
     limit_km = correction.settings.max_baseline_km
-    if distance_m(gga, lat_deg, math.degrees(math.atan2(y, x))) <= limit_km * 1000:
+    if distance_m(gga, *_place_deg(station_m)) <= limit_km * 1000:
         return None
     return Doubt(Kind.FAR, f"The base is over {limit_km:g} km away, too far for RTK: a fix may be wrong")

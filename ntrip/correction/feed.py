@@ -34,6 +34,8 @@ class Feed:
         """Why the source's station cannot be served."""
         self.station_id = 0
         """For our own messages, which some receivers drop under any other number."""
+        self.phase = 0.0
+        """From 0 to 1: how much sooner the first repetition comes, so that not all feeds repeat at once."""
         self._station_frame = b""
 
     def join(self, receiver: Receiver) -> None:

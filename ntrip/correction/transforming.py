@@ -216,7 +216,8 @@ class TransformingFeed(Feed):
                 return False
             self.station_id = station_id_of(frame)
             if not rovers.ready:
-                self._repeated_s = self.clock().steady_s  # with their first coordinate they get the rest
+                # With their first coordinate they get the rest.
+                self._repeated_s = self.clock().steady_s - self.phase * self._repeat_s
             if isinstance(carried, str):
                 self._fail(carried)
             else:

@@ -1,6 +1,7 @@
 """A mountpoint on a `vrs` source, where each rover has an upstream session of its own."""
 
 import logging
+import random
 import ssl
 import time
 from functools import partial
@@ -21,6 +22,7 @@ from ntrip.sources.vrs import VrsSession
 log = logging.getLogger(__name__)
 
 _CHECK_S = 1.0
+_CROWD, _HOUR_SPREAD_S = 200, 4.0
 _TELL_S = 10.0
 
 
@@ -70,6 +72,8 @@ class VirtualMountpoint(Mountpoint):
             raise
         self._sessions[rover], feed = session, make_feed(self.correction, session.stream.now, self.queue)
         self._starting[rover] = 0.0
+        if len(self._sessions) > _CROWD:  # what falls due for all of them is spread out
+            feed.phase, session.stream.hour_late_s = random.random(), random.uniform(0, _HOUR_SPREAD_S)
         session.stream.attach(feed)
         self._start(rover, session.stream, feed)
         session.start(partial(self._expel_later, rover))

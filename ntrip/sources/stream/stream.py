@@ -38,7 +38,7 @@ class Stream(Distributor):
 
     __slots__ = (
         *("taps", "on_burst", "_source", "_descriptor", "_transport", "_pacer", "_framer", "_tracker"),
-        *("_known_hour", "_gathered", "_gathered_s"),
+        *("_known_hour", "_gathered", "_gathered_s", "hour_late_s"),
     )
 
     def __init__(
@@ -53,6 +53,8 @@ class Stream(Distributor):
         """Is told the seconds from a burst's arrival in the system until the last rover's write."""
         if self._comeback:
             self.taps.append(self._comeback.tap)
+        self.hour_late_s = 0.0
+        """How long after the full hour it notices the next one."""
         self._descriptor: int | None = None
         self._transport: asyncio.ReadTransport | None = None
         self._pacer: Pacer | None = None
@@ -110,7 +112,9 @@ class Stream(Distributor):
         self.traffic.bytes += len(data)
         for tap in self.taps:
             tap(Kind.SOURCE, data)
-        if time.time() // HOUR_S == self._known_hour and (pattern := self._known.recognise(data)):
+        if (time.time() - self.hour_late_s) // HOUR_S == self._known_hour and (
+            pattern := self._known.recognise(data)
+        ):
             self._take_known(pattern.split(data), pattern, heard_s)
             return
         self._known_hour = None
@@ -201,7 +205,7 @@ class Stream(Distributor):
         messages, self._gathered = self._gathered, []
         if not messages:
             return
-        hour, is_served = time.time() // HOUR_S, self._distribute(messages)
+        hour, is_served = (time.time() - self.hour_late_s) // HOUR_S, self._distribute(messages)
         if self.complaint and not self._is_calm:
             return
         if self.guard.doubt or self.guard.confirms_epoch:
