@@ -14,7 +14,6 @@ from ntrip.correction.doubts import GgaHistory, Kind, place_doubt
 from ntrip.journal.reader import Selection, read_journal
 from ntrip.protocol.gga import GgaReader
 from ntrip.protocol.table_reader import Changes
-from ntrip.web.operator.overview import overview
 from tests.support import rtcm
 from tests.support.feeds import Bench
 from tests.support.live import running, until, write_config
@@ -232,10 +231,10 @@ async def test_serve_names_the_cost_of_observation_once_it_sees_the_base(tmp_pat
     source = SOURCE.replace("1993.0", '"observation"\ndate = 2026-01-01')
     async with with_base(tmp_path, config(source, FIXED="epoch = 1993.0")) as door:
         await until(lambda: "45 mm too low and 11 mm sideways" in caplog.text)
-        [shown] = [one for one in overview(door.caster, None)["warnings"] if "ZIMM.epoch" in one]
+        [shown] = [one for one in door.caster.source_doubts.warnings if "ZIMM.epoch" in one]
         assert "45 mm too low" in shown
         await door.caster.apply(load_config(write_config(tmp_path, config(FIXED="epoch = 1993.0"))))
-        assert not overview(door.caster, None)["warnings"]
+        assert not door.caster.source_doubts.warnings
     assert "45 mm too low" in events(tmp_path)[0].text
 
 
