@@ -6,7 +6,7 @@ import pytest
 
 from ntrip.caster.listening import refusals
 from ntrip.caster.listening.refusals import Refusals
-from tests.ntrip.caster.test_access import CLOSED, LOGINS, write_accounts
+from tests.ntrip.caster.requests.test_access import CLOSED, LOGINS, write_accounts
 from tests.support import rtcm
 from tests.support.certificates import self_signed
 from tests.support.live import SWISS, Door, running, until

@@ -11,7 +11,7 @@ import pytest
 from ntrip.accounts import passed_logins
 from ntrip.caster.listening.limits import SPARE_CONNECTIONS
 from ntrip.caster.requests import sourcetable, table_requests
-from tests.ntrip.caster.test_access import CLOSED, LOGINS, write_accounts
+from tests.ntrip.caster.requests.test_access import CLOSED, LOGINS, write_accounts
 from tests.support.certificates import self_signed
 from tests.support.live import SWISS, Door, basic, running, until
 

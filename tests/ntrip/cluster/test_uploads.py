@@ -1,6 +1,6 @@
 from contextlib import AsyncExitStack
 
-from tests.ntrip.caster.test_uploads import FAR, upload, uploading
+from tests.ntrip.caster.uploads.test_uploads import FAR, upload, uploading
 from tests.support import rtcm
 from tests.support.broker import acquainted
 from tests.support.live import running, until
