@@ -27,6 +27,10 @@ def unix_s(year):
     return start + year % 1 * (end - start)
 
 
+def velocity(lat, lon):
+    return 1 + (lon - 7), -2 + (lat - 47), 0.5 + 3 * (47 - lat)
+
+
 def simulated_model(path, velocity, lat=46.9, lon=7.5, frame="CHTRS95"):
     """A grid 2 degrees each way from a place, of `velocity(lat, lon)` in mm/yr; gives its TOML."""
     lats, lons = np.meshgrid(lat + np.linspace(2, -2, 41), lon + np.linspace(-2, 2, 41), indexing="ij")

@@ -91,6 +91,9 @@ class Client:
     async def until_frame(self, frame):
         return await self.until(lambda frames: frame in frames)
 
+    async def until_text(self, words):
+        return await self.until(lambda frames: words in rtcm.text(frames))
+
     async def until_count(self, number, count=1):
         """Gives the frames with this number."""
         return rtcm.only(await self.until(lambda frames: len(rtcm.only(frames, number)) >= count), number)
@@ -188,3 +191,15 @@ async def serving(folder, text=SWISS, name="caster.toml", arguments=(), **option
             process.terminate()
         await process.wait()
     assert "Traceback" not in door.log(), door.log()
+
+
+async def taken(door, base, data, name="ZIMM"):
+    traffic = door.caster.sources.streams[name].traffic
+    due = traffic.bytes + len(data)
+    base.send(data)
+    await until(lambda: traffic.bytes >= due)
+
+
+async def hung_up(door, base, name="ZIMM"):
+    base.close()
+    await until(lambda: not door.caster.sources.streams[name].peer)

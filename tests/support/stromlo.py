@@ -83,16 +83,12 @@ def known():
     return [lat, lon, height - surface_m(lat, lon)]
 
 
-def number(frame):
-    return int.from_bytes(frame[3:5]) >> 4
-
-
 @cache
 def _seconds(name):
     """Its frames by the second, from the base's first on."""
     seconds, second = {}, 0
     for frame in Framer().feed(shared(f"rtk/stromlo/week-rollover-{name}.rtcm3").read_bytes()):
-        if number(frame) in (1077, 1074):
+        if rtcm.number(frame) in (1077, 1074):
             elapsed = (int.from_bytes(frame[6:10]) // 4000 - _FIRST_S) % _WEEK_S
             second = elapsed if elapsed < 2000 else 0
         seconds.setdefault(second, []).append(frame)
@@ -102,7 +98,7 @@ def _seconds(name):
 def station_bursts(first=0, count=1125, without=()):
     seconds = _seconds("STR24")
     frames = (seconds.get(second, []) for second in range(first, first + count))
-    return [b"".join(one for one in burst if number(one) not in without) for burst in frames]
+    return [b"".join(one for one in burst if rtcm.number(one) not in without) for burst in frames]
 
 
 def base_bursts(first=0, count=1125, off_mm=(0, 0, 0), without=()):
@@ -110,9 +106,14 @@ def base_bursts(first=0, count=1125, off_mm=(0, 0, 0), without=()):
     seconds, station = _seconds("STR17"), rtcm.station(moved(at_epoch(BASE, SOURCE_EPOCH), off_mm), 0, 1006)
     frames = (seconds[second] for second in range(first, first + count))
     return [
-        station + b"".join(one for one in burst if number(one) not in (1006, *without)) for burst in frames
+        station + b"".join(one for one in burst if rtcm.number(one) not in (1006, *without))
+        for burst in frames
     ]
 
 
 def ephemerides():
-    return b"".join(one for one in _seconds("STR24")[0] if number(one) in (1019, 1045, 1046))
+    return b"".join(one for one in _seconds("STR24")[0] if rtcm.number(one) in (1019, 1045, 1046))
+
+
+def mean_mm(status):
+    return [status[f"{axis}_mm"] for axis in ("east", "north", "up")]

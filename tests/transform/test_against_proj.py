@@ -6,9 +6,9 @@ from itertools import permutations
 import numpy as np
 import pyproj
 import pytest
-from numpy.testing import assert_allclose
 
 from tests.support.needs import shared
+from tests.support.values import close
 from transform import Catalog, Transformer, TransformError
 from transform.geodesy import frames
 from transform.geodesy.coordinates import Geodetic
@@ -25,10 +25,6 @@ proj = pyproj.Transformer.from_pipeline
 def scatter(lat=(45.9, 47.7), lon=(6.0, 10.4), height=(200, 4000)):
     random = np.random.default_rng(3)
     return Geodetic(*(random.uniform(*span, 500) for span in (lat, lon, height)))
-
-
-def close(result, expected, metres):
-    assert_allclose(result, expected, rtol=0, atol=metres)
 
 
 def test_ellipsoid_anywhere():

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from tests.support.needs import shared
+from tests.support.values import close
 from transform import Catalog, OutsideAreaError, Transformer, gravity
 from transform.geodesy.coordinates import Geodetic
 from transform.swiss import projection
@@ -27,10 +27,6 @@ def euref(names):
 
 def reframe(names):
     return columns("reframe_check_points", names)
-
-
-def close(result, expected, metres):
-    assert_allclose(result, expected, rtol=0, atol=metres)
 
 
 def test_zimmerwald_in_lv95():

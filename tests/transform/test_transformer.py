@@ -6,9 +6,9 @@ from datetime import date
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import transform
+from tests.support.values import close
 from transform import (
     Catalog,
     Height,
@@ -62,10 +62,6 @@ def between(tmp_path):
     (tmp_path / "caster.toml").write_text(CONFIGURATION, encoding="utf-16")
     catalog = Catalog.from_file(tmp_path / "caster.toml")
     return lambda source, target, model="rising": Transformer(source, target, model=model, catalog=catalog)
-
-
-def close(result, expected, metres=1e-5):
-    assert_allclose(result, expected, rtol=0, atol=metres)
 
 
 @pytest.mark.parametrize("model", ["rising", "in_etrf"])

@@ -20,11 +20,11 @@ from ntrip.caster.alerts import delivery
 from ntrip.caster.alerts.grouping import Grouping, Notice
 from ntrip.caster.config import load_config
 from ntrip.journal.reader import Selection, read_journal
-from tests.ntrip.web.desk import WEB, desk_at
 from tests.support import rtcm
 from tests.support.broker import acquainted, mosquitto
 from tests.support.certificates import self_signed
 from tests.support.live import SWISS, running, until, write_config
+from tests.support.web import WEB, desk_at
 from transform.errors import SettingsError
 
 MARKUP = "<!channel> <b>x</b> ``` =?utf-8?q?=0D=0ABcc:_a@b.example?=\r\nBcc: c@d.example\u2028\n.\nü\ud800"

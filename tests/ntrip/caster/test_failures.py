@@ -18,6 +18,7 @@ from tests.support.command import EPOCHCASTER, epochcaster
 from tests.support.feeds import simulated_model
 from tests.support.live import LISTEN, SWISS, Door, running, serving, until
 from tests.support.rtcm import epoch, observations
+from tests.support.values import sql
 
 JOURNAL = '[journal]\npath = "journal.sqlite"\n'
 SECOND = (
@@ -33,8 +34,7 @@ async def flows(base, second, *rovers):
 
 
 def journal(folder, query):
-    with closing(sqlite3.connect(folder / "journal.sqlite")) as database:
-        return database.execute(query).fetchall()
+    return sql(folder / "journal.sqlite", query)
 
 
 async def test_a_killed_source(tmp_path):

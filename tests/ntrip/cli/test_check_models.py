@@ -3,7 +3,8 @@
 import pytest
 
 from ntrip.caster.config import load_config
-from tests.transform.fitting.planes.sites import LOCAL, helmert, plane, run, write_control
+from tests.support.command import invoke
+from tests.transform.fitting.planes.sites import LOCAL, helmert, plane, write_control
 from tests.transform.grids.test_named_frame import with_geo_keys
 from tests.transform.test_catalog import surface, velocities
 from transform.errors import SettingsError
@@ -32,7 +33,7 @@ def test_files_that_name_another_frame_draw_warnings(tmp_path):
     for table, name in ("heights", "h"), ("models", "v"):
         with_geo_keys(tmp_path / f"{name}.tif", 9067)
         text += f'[{table}.{name}]\npath = "{name}.tif"\nframe = "CHTRS95"\n'
-    output = run("check", config(tmp_path, text)).stdout
+    output = invoke("check", config(tmp_path, text)).stdout
     for name in "hv":
         assert output.count(f": {name}.tif says that it is in ETRF2000, not in CHTRS95") == 1
 
@@ -40,9 +41,9 @@ def test_files_that_name_another_frame_draw_warnings(tmp_path):
 def test_planes_are_loaded(tmp_path):
     path = config(tmp_path, '[planes.site]\npath = "site.json"')
     with pytest.raises(SettingsError, match=r"caster\.toml: planes\.site: .*no such file"):
-        run("check", path)
+        invoke("check", path)
     plane(write_control(tmp_path / "control.csv", LOCAL, helmert(LOCAL)), "-o", tmp_path / "site.json")
-    assert "plane site 1 (helmert" in run("check", path).stdout
+    assert "plane site 1 (helmert" in invoke("check", path).stdout
 
 
 @pytest.mark.parametrize(

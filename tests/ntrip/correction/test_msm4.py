@@ -1,10 +1,9 @@
 """`msm = 4` on mountpoints of each kind."""
 
 import pytest
-from typer.testing import CliRunner
 
-from ntrip.cli.main import app
 from tests.support import rtcm
+from tests.support.command import succeed
 from tests.support.feeds import Bench
 from tests.support.live import SWISS, running, write_config
 from tests.support.msm import cut_short, msm
@@ -121,5 +120,5 @@ def test_replay(tmp_path):
     (tmp_path / "in").write_bytes(station() + b"".join(epoch(1077, 1097)))
     arguments = ["--mountpoint", "FIXED", "--input", tmp_path / "in", "--output", tmp_path / "out"]
     arguments = ["replay", write_config(tmp_path, SMALL), *arguments, "--date", "2026-01-01"]
-    assert CliRunner().invoke(app, list(map(str, arguments))).exit_code == 0
+    succeed(*arguments)
     assert only(rtcm.split((tmp_path / "out").read_bytes()), *MSM) == [msm(1074)]

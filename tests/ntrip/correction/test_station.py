@@ -7,16 +7,12 @@ from pyproj import Transformer
 from ntrip.correction.positions import positions
 from ntrip.protocol.gga import GgaReader
 from tests.support import rtcm
-from tests.support.feeds import YEAR, Bench, enu, simulated_model, unix_s
+from tests.support.feeds import YEAR, Bench, enu, simulated_model, unix_s, velocity
 from tests.support.rtcm import ZIMMERWALD, epoch, numbers, observations, only, station
 
 BASE = rtcm.geodetic(ZIMMERWALD)
 ROVER = (46.5, 8.0, 1500)
 TO_1993 = 'epoch = 1993.0\nmodel = "simulated"\n'
-
-
-def velocity(lat, lon):
-    return 1 + (lon - 7), -2 + (lat - 47), 0.5 + 3 * (47 - lat)
 
 
 def motion(place, years):

@@ -9,6 +9,7 @@ import pytest
 
 from ntrip.journal import Journal, store, writer
 from ntrip.journal.reader import Selection, read_journal
+from tests.support.values import sql
 from transform.errors import TransformError
 
 STATION = (4331297.3461, 567555.6333, 4633133.7174)
@@ -35,11 +36,6 @@ def serve(journal, at):
         "s", at, "ZIMM", 7, STATION, (0.01, 0.02, 0.03), "CHTRS95", 1993.0, 1993.0, None, None, "m"
     )
     journal.position("s", at, 46.87654321, 7.4, 950.0, 4)
-
-
-def ask(path, query):
-    with contextlib.closing(sqlite3.connect(path)) as database:
-        return database.execute(query).fetchall()
 
 
 def until(condition):
@@ -71,8 +67,8 @@ def test_without_the_setting_no_position_or_station_is_stored(path):
     until(lambda: journal._next_purge_s > 0)
     serve(journal, time.time())
     journal.close()
-    assert ask(path, "SELECT * FROM positions") == []
-    assert ask(path, "SELECT station_x_m, station_z_m, shift_z_m FROM served") == [(None, None, 0.03)]
+    assert sql(path, "SELECT * FROM positions") == []
+    assert sql(path, "SELECT station_x_m, station_z_m, shift_z_m FROM served") == [(None, None, 0.03)]
 
 
 @pytest.mark.parametrize(("days", "kept"), [(30, 1), (None, 0)])
@@ -82,8 +78,8 @@ def test_old_positions_are_erased_and_the_shifts_stay(path, days, kept):
     serve(journal, time.time() - 29 * DAY)
     journal.close()
     Journal(path, days).close()
-    assert ask(path, "SELECT count(*) FROM positions") == [(kept,)]
-    assert ask(path, "SELECT count(station_y_m), count(shift_y_m) FROM served") == [(kept, 2)]
+    assert sql(path, "SELECT count(*) FROM positions") == [(kept,)]
+    assert sql(path, "SELECT count(station_y_m), count(shift_y_m) FROM served") == [(kept, 2)]
     for value in (46.87654321, STATION[0]):
         assert path.read_bytes().count(struct.pack(">d", value)) == kept
 
@@ -98,7 +94,7 @@ def test_a_locked_journal_is_reported_once_and_loses_nothing(path, caplog):
         journal.end("s", 1001.0, 5, "left")
     until(lambda: not journal.problem)
     journal.close()
-    assert ask(path, "SELECT user, bytes_sent FROM sessions") == [("anna", 5)]
+    assert sql(path, "SELECT user, bytes_sent FROM sessions") == [("anna", 5)]
     assert [record.levelname for record in caplog.records] == ["ERROR", "WARNING"]
     assert journal.dropped == 0
 
@@ -114,9 +110,9 @@ def test_an_unwritable_journal_keeps_what_it_can(tmp_path, monkeypatch):
     path.parent.mkdir()
     until(lambda: not journal.problem)
     journal.close()
-    assert ask(path, "SELECT user FROM sessions") == [("anna",)]
+    assert sql(path, "SELECT user FROM sessions") == [("anna",)]
     assert journal.dropped >= 80
-    assert ask(path, "SELECT count(*) FROM positions") == [(100 - journal.dropped,)]
+    assert sql(path, "SELECT count(*) FROM positions") == [(100 - journal.dropped,)]
 
 
 def test_rows_that_never_reach_the_file_are_counted(tmp_path, caplog):
@@ -130,12 +126,12 @@ def test_rows_that_never_reach_the_file_are_counted(tmp_path, caplog):
 def test_a_moved_journal_keeps_its_rows_and_a_new_one_starts(path):
     journal = Journal(path, None)
     begin(journal)
-    until(lambda: ask(path, "SELECT * FROM sessions"))
+    until(lambda: sql(path, "SELECT * FROM sessions"))
     moved = path.rename(path.with_name("old.sqlite"))
     journal.end("s", 1001.0, 5, "left")
     journal.close()
-    assert ask(moved, "SELECT user, bytes_sent FROM sessions") == [("anna", 0)]
-    assert ask(path, "SELECT user, bytes_sent FROM sessions") == [("anna", 5)]
+    assert sql(moved, "SELECT user, bytes_sent FROM sessions") == [("anna", 0)]
+    assert sql(path, "SELECT user, bytes_sent FROM sessions") == [("anna", 5)]
 
 
 def test_a_session_may_outlive_the_journal_object_that_began_it(path):
@@ -143,7 +139,7 @@ def test_a_session_may_outlive_the_journal_object_that_began_it(path):
         journal = Journal(path, None)
         call(journal)
         journal.close()
-    assert ask(path, "SELECT user, began, ended, bytes_sent FROM sessions") == [("anna", 1000, 1009, 5)]
+    assert sql(path, "SELECT user, began, ended, bytes_sent FROM sessions") == [("anna", 1000, 1009, 5)]
 
 
 def test_odd_values_from_a_peer_cost_nothing_else(path):
@@ -151,8 +147,8 @@ def test_odd_values_from_a_peer_cost_nothing_else(path):
     begin(journal, agent="\udcff'); DROP TABLE sessions; --")
     journal.position("s", time.time(), 46.0, 7.0, float("nan"), 10**30)
     journal.close()
-    assert ask(path, "SELECT agent FROM sessions") == [("\\udcff'); DROP TABLE sessions; --",)]
-    assert ask(path, "SELECT lat_deg, height_m, fix FROM positions") == [(46.0, None, None)]
+    assert sql(path, "SELECT agent FROM sessions") == [("\\udcff'); DROP TABLE sessions; --",)]
+    assert sql(path, "SELECT lat_deg, height_m, fix FROM positions") == [(46.0, None, None)]
 
 
 @pytest.mark.parametrize(
@@ -201,4 +197,4 @@ def test_processes_share_a_journal_and_it_opens_whole_after_kill_9(path):
             process.wait()
     with read_journal(path, Selection()) as reader:
         assert [session.state(time.time() + 180) for session in reader.sessions()] == ["interrupted"] * 2
-    assert ask(path, "PRAGMA integrity_check") == [("ok",)]
+    assert sql(path, "PRAGMA integrity_check") == [("ok",)]

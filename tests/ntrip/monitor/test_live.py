@@ -14,12 +14,12 @@ import pytest
 from ntrip.correction.doubts import place_doubt
 from ntrip.monitor import monitor as monitor_module
 from ntrip.monitor import monitors as monitors_module
-from tests.ntrip.web.desk import operated
 from tests.support import rtcm, stromlo
 from tests.support.broker import mosquitto, nodes
 from tests.support.browser import browser_page
 from tests.support.live import running, until
-from tests.support.stromlo import MESSAGES
+from tests.support.stromlo import MESSAGES, mean_mm
+from tests.support.web import operated
 
 PUSH = 'type = "push"\npassword = "secret"\ntimeout_s = 600\n'
 BASE = f"[sources.BASE]\n{PUSH}{stromlo.REFERENCE}"
@@ -92,10 +92,6 @@ class Site:
     async def until_state(self, state):
         await until(lambda: self.status["state"] == state, f"the state {state}")
         return self.status
-
-
-def mean_mm(status):
-    return [status[f"{axis}_mm"] for axis in ("east", "north", "up")]
 
 
 def resident_kb(process):

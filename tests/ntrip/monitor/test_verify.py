@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 
 from ntrip.cli.main import app
 from tests.support import rtcm, stromlo
-from tests.support.stromlo import ANTENNAS_MM, IN_STATION, MESSAGES, MOVED, VELOCITY_MM_YR
+from tests.support.command import invoke
+from tests.support.stromlo import ANTENNAS_MM, IN_STATION, MESSAGES, MOVED, VELOCITY_MM_YR, mean_mm
 from transform import TransformError
 
 SHORT = 12
@@ -29,14 +30,10 @@ def run(folder, mountpoint=MESSAGES, *options, base=None, station=None, referenc
         *("--input", folder / "base", "--rover-input", folder / "station"),
         *("--system", "ITRF2014+SIM", "--epoch", 2000, "--known={},{},{}".format(*stromlo.known()), *options),
     ]
-    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    done = invoke(*arguments)
     result = json.loads(done.stdout)
     assert done.exit_code == (result["state"] != "ok")
     return result
-
-
-def mean_mm(result):
-    return [result[f"{axis}_mm"] for axis in ("east", "north", "up")]
 
 
 @pytest.fixture(scope="module")

@@ -7,15 +7,14 @@ from contextlib import asynccontextmanager, suppress
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from ntrip.caster.config import load_config
 from ntrip.caster.status import why_waiting
-from ntrip.cli.main import app
 from ntrip.protocol.client import Refused
 from ntrip.protocol.table_reader import listed_bases
 from ntrip.sources import network
 from tests.support import rtcm
+from tests.support.command import succeed
 from tests.support.live import running, until, write_config
 from tests.support.needs import shared
 from transform.errors import SettingsError
@@ -97,16 +96,12 @@ async def gets(rover, name):
     await rover.until(lambda frames: station(name) in frames[seen:])
 
 
-def told(rover, words):
-    return rover.until(lambda frames: words in rtcm.text(frames))
-
-
 async def test_only_the_bases_that_rovers_need_are_open(tmp_path):
     upstream = Upstream()
     upstream.rows += [row(f"FAR{index}", 50 + index / 100, 5) for index in range(500)]
     async with network_of(tmp_path, upstream) as door:
         first = await door.rover("NEAR")
-        await told(first, "waiting for GGA")
+        await first.until_text("waiting for GGA")
         assert [why_waiting(one) for one in door.caster.sessions.rovers.values()] == ["waiting for GGA"]
         first.send(at("BERN"))
         second = await door.rover("NEAR", at("BERN"))
@@ -119,7 +114,7 @@ async def test_only_the_bases_that_rovers_need_are_open(tmp_path):
         first.close()
         await until(lambda: upstream.open == ["CHUR"])
         second.send(rtcm.gga(40, 0, 600))
-        await told(second, "no base within 100 km")
+        await second.until_text("no base within 100 km")
         await until(lambda: not upstream.open)
         assert upstream.bases_asked() == ["BERN", "CHUR"]
         assert not door.caster.alarms.current
@@ -155,7 +150,7 @@ async def test_the_table_may_come_late_change_and_break(tmp_path, monkeypatch):
     bern, upstream.replies[""] = upstream.rows.pop(0), b"HTTP/1.1 503 Busy\r\n\r\n"
     async with network_of(tmp_path, upstream, "refresh_s = 5") as door:
         source, rover = door.caster.sources.streams["NET"], await door.rover("NEAR", at("BERN"))
-        await told(rover, "the network is down")
+        await rover.until_text("the network is down")
         assert "status 503" in await until(lambda: door.caster.alarms.current.get("source/NET"))
         upstream.replies.clear()
         await gets(rover, "THUN")
@@ -249,7 +244,7 @@ async def test_a_transforming_mountpoint_and_the_replay_of_its_recording(tmp_pat
         "--output",
         tmp_path / "o",
     ]
-    assert CliRunner().invoke(app, list(map(str, arguments))).exit_code == 0
+    succeed(*arguments)
     assert live in (tmp_path / "o").read_bytes()
 
 

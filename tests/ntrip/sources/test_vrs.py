@@ -12,7 +12,7 @@ from ntrip.accounts import hash_password
 from ntrip.recordings.playback import files_of, play
 from ntrip.recordings.records import Kind
 from tests.support import rtcm
-from tests.support.feeds import enu, simulated_model
+from tests.support.feeds import enu, simulated_model, velocity
 from tests.support.live import running, serving, until
 from tests.support.rtcm import ZIMMERWALD, epoch
 
@@ -49,10 +49,6 @@ epoch = 1993.0
 model = "simulated"
 tolerance_mm = 0.1
 """
-
-
-def velocity(lat, lon):
-    return 1 + (lon - 7), -2 + (lat - 47), 0.5 + 3 * (47 - lat)
 
 
 def moved(xyz, years):

@@ -9,9 +9,9 @@ import pytest
 
 from ntrip.protocol.gga import NO_FIX
 from ntrip.web.api import limits, routes
-from tests.ntrip.web.desk import PASSWORD, operated
 from tests.support import rtcm
 from tests.support.live import Door, until
+from tests.support.web import PASSWORD, operated
 
 
 async def test_idle_connections_make_way_within_the_webs_own_limit(tmp_path):

@@ -19,10 +19,10 @@ from ntrip.caster.config import load_config
 from ntrip.journal.reader import Selection, read_journal
 from ntrip.web.operator.customers.openapi import ROOT, ROUTES, description
 from tests.ntrip.caster.test_areas import BERN, CHUR, box, write_area
-from tests.ntrip.web.desk import ACCOUNTS, PASSWORD, WEB, desk_at, operated, write_accounts
 from tests.support import rtcm
 from tests.support.browser import PHONE, browser_page
 from tests.support.live import SWISS, running, serving, until, write_config
+from tests.support.web import ACCOUNTS, PASSWORD, WEB, desk_at, operated, write_accounts
 from transform.errors import SettingsError
 
 TOKEN = "0123456789abcdef" * 2

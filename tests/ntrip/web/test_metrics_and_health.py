@@ -2,23 +2,12 @@ import re
 import time
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
-from tests.ntrip.web.desk import ACCOUNTS, WEB, desk_at, operated, served_rover
 from tests.support import rtcm
 from tests.support.live import LISTEN, SWISS, running, until
 from tests.support.needs import ROOT
+from tests.support.web import ACCOUNTS, WEB, desk_at, operated, scrape, served_rover, value
 from transform.errors import SettingsError
-
-
-async def scrape(desk):
-    text = await (await desk.session.get("/metrics")).text()
-    return [sample for family in text_string_to_metric_families(text) for sample in family.samples]
-
-
-def value(samples, name, **labels):
-    [found] = [s for s in samples if s.name == f"epochcaster_{name}" and labels.items() <= s.labels.items()]
-    return found.value
 
 
 async def test_metrics_count_what_happened_and_name_no_rover(tmp_path):

@@ -4,10 +4,10 @@ import pytest
 from playwright.async_api import expect
 
 from tests.ntrip.web.demo import log_in, running_demo
-from tests.ntrip.web.desk import CHUR
 from tests.support import rtcm
 from tests.support.browser import PHONE, browser_page
 from tests.support.live import PATIENCE_S, Door
+from tests.support.web import CHUR
 
 expect.set_options(timeout=1000 * PATIENCE_S)
 

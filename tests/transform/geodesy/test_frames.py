@@ -3,9 +3,9 @@
 import numpy as np
 import pyproj
 import pytest
-from numpy.testing import assert_allclose
 
 from tests.support.needs import shared
+from tests.support.values import close
 from transform import Catalog, MissingGridError, Transformer, TransformError
 from transform.geodesy.coordinates import Geodetic
 from transform.geodesy.ellipsoid import to_ecef
@@ -13,10 +13,6 @@ from transform.grids import store
 from transform.settings.definitions import Definitions
 
 MARKER_IN_CHTRF95 = (4331297.3379, 567555.6402, 4633133.7181)  # swisstopo's LV95 report, annex A4.1
-
-
-def close(result, expected, metres):
-    assert_allclose(result, expected, rtol=0, atol=metres)
 
 
 @pytest.mark.parametrize("year", [1993.0, 2010.0, 2026.0, 2050.0])

@@ -3,19 +3,15 @@ import zipfile
 import numpy as np
 import pyproj
 import pytest
-from numpy.testing import assert_allclose
 
 from tests.support.needs import shared
+from tests.support.values import close
 from transform import OutsideAreaError, Transformer, TransformError
 from transform.grids import store
 from transform.grids.mesh import Distortion, Mesh
 from transform.swiss import fineltra, projection
 
 GENEVA = (501293.03, 128230.66, 400.0)
-
-
-def close(result, expected, tolerance):
-    assert_allclose(result, expected, rtol=0, atol=tolerance)
 
 
 def test_reframes_points_both_ways(grids):

@@ -7,9 +7,10 @@ import pyproj
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
 
-from tests.transform.fitting.planes.sites import LOCAL, helmert, plane, run, write_control
+from tests.support.command import invoke
+from tests.support.values import close
+from tests.transform.fitting.planes.sites import LOCAL, helmert, plane, write_control
 from tests.transform.test_catalog import configured
 from transform import OutsideAreaError, SettingsError, Transformer, TransformError, system_names
 
@@ -39,10 +40,6 @@ def fineltra_text():
     return "\r\n".join(lines)
 
 
-def close(result, expected, metres=1e-5):
-    assert_allclose(result, expected, rtol=0, atol=metres)
-
-
 @pytest.fixture
 def site(tmp_path):
     plane(write_control(tmp_path / "control.csv", LOCAL, helmert(LOCAL)), "-o", tmp_path / "site.json")
@@ -66,7 +63,7 @@ def test_a_mesh_in_either_format_is_projs_tinshift(tmp_path, encoding):
 
 def test_a_mesh_may_be_imported_or_take_the_place_of_chenyx06(tmp_path):
     (tmp_path / "canton.dat").write_text(fineltra_text())
-    run("data", "import", tmp_path / "canton.dat")
+    invoke("data", "import", tmp_path / "canton.dat")
     (tmp_path / "canton.dat").unlink()
     close(Transformer("canton.dat", "LV95").transform(*OLD[1], 0)[:2], NEW[1])
     catalog = configured(tmp_path, '[planes.LV03]\npath = "canton.dat"')
@@ -173,8 +170,8 @@ def test_the_command_needs_no_heights_for_a_flat_plane_but_asks_which_axis_is_ea
     plane(control, "-o", flat)
     (points := tmp_path / "points.csv").write_text("name,x,y\nP,150,100\nQ,330,100\n")
     with pytest.raises(TransformError, match="Answer with --columns E=y,N=x or --columns E=x,N=y"):
-        run("transform", points, "--from", flat, "--to", "LV95")
-    done = run("transform", points, "--from", flat, "--to", "LV95", "--columns", "E=x,N=y")
+        invoke("transform", points, "--from", flat, "--to", "LV95")
+    done = invoke("transform", points, "--from", flat, "--to", "LV95", "--columns", "E=x,N=y")
     result = np.loadtxt(done.stdout.splitlines()[1:], delimiter=",", usecols=(1, 2))
     close(result, helmert([[150, 100, 0], [330, 100, 0]])[:, :2], 0.0001)
     assert "extrapolated" in done.stderr

@@ -62,10 +62,6 @@ async def with_base(folder, text, more=b"", name="caster.toml"):
         yield door
 
 
-async def hears(rover, words):
-    await rover.until(lambda frames: words in rtcm.text(frames))
-
-
 async def status(door):
     return (await rover_statuses(list(door.caster.sessions.rovers.values())))[0]
 
@@ -102,7 +98,7 @@ async def test_a_doubted_place_is_told_to_all_or_the_rover_is_dropped(
 
         warned = await door.rover("WARN", once + again)
         async with repeating(warned, lambda _: again):
-            await hears(warned, words)
+            await warned.until_text(words)
             assert words in (await status(door))["doubt"]
             await warned.until_count(1094, len(rtcm.only(warned.frames, 1094)) + 2)
         async with repeating(warned, lambda _: rtcm.gga(*VISP, fix=4)):
@@ -159,7 +155,7 @@ async def test_a_far_base_is_only_a_warning_and_a_plain_stream_stays_plain(tmp_p
     async with with_base(tmp_path, config(PLAIN="", FIXED=f"epoch = 1993.0\n{DROP}")) as door:
         plain = await door.rover("PLAIN", rtcm.gga(*DAVOS, fix=5))
         far = await door.rover("FIXED", rtcm.gga(*DAVOS, fix=5))
-        await hears(far, "over 100 km away")
+        await far.until_text("over 100 km away")
         for rover in (far, plain):
             await rover.until_count(1094, 3)
         assert "over 100 km" in (await status(door))["doubt"]
@@ -178,11 +174,11 @@ async def test_a_malformed_gga_is_named(grids, tmp_path, caplog, fields, why, is
         sentence = rtcm.nmea(f"GPGGA,120000.00,{fields},,")
         rover = await door.rover("LN02")
         rover.send(sentence)
-        await hears(rover, why)
+        await rover.until_text(why)
         assert why in (await status(door))["waiting"]
         assert why in caplog.text
         other = await door.rover("LHN95", sentence)
-        await (other.until_count(1023) if is_placed else hears(other, why))
+        await (other.until_count(1023) if is_placed else other.until_text(why))
 
 
 @pytest.mark.parametrize("said", [("CHTRS95", 2016.0), ("IGS20", 1993.0), ("WGS84", 1900.0)])
@@ -192,7 +188,7 @@ async def test_a_source_that_contradicts_its_settings_is_a_doubt(tmp_path, said)
         gga = rtcm.gga(*VISP, fix=4)
         warned, dropped = await door.rover("WARN", gga), await door.rover("DROP", gga)
         async with repeating(await door.base(), lambda second: announcement(*said) + rtcm.epoch(second)):
-            await hears(warned, "in 1300")
+            await warned.until_text("in 1300")
             await warned.until_count(1094)
             assert rtcm.numbers(rtcm.only(await dropped.until_closed(), 1005, 1074)) == []
             assert "in 1300" in rtcm.text(dropped.frames)
@@ -256,7 +252,8 @@ async def test_a_base_that_is_shifted_for_each_rover_is_no_virtual_station(tmp_p
         with_base(tmp_path, config(UP="epoch = 1993.0"), name="upstream.toml") as upstream,
         running(tmp_path, config(pulled("vrs", upstream.port), FIXED="epoch = 1993.0")) as door,
     ):
-        await hears(await door.rover("FIXED", rtcm.gga(*ZERMATT, fix=4)), "shifts for each rover")
+        rover = await door.rover("FIXED", rtcm.gga(*ZERMATT, fix=4))
+        await rover.until_text("shifts for each rover")
 
 
 async def test_a_networks_table_says_which_base_has_heights(grids, tmp_path, monkeypatch):
@@ -267,7 +264,7 @@ async def test_a_networks_table_says_which_base_has_heights(grids, tmp_path, mon
         async with running(tmp_path, text) as door:
             rover = await door.rover("AGAIN", rtcm.gga(*VISP, fix=4))
             await until(lambda: "applied twice" in (door.caster.sources.streams["ZIMM"].guard.doubt or ""))
-            await hears(rover, "is working")
+            await rover.until_text("is working")
             assert not rtcm.only(rover.frames, 1005, 1074)
 
 

@@ -15,14 +15,13 @@ from ntrip.caster.config import load_config
 from ntrip.caster.uploads import upload as upload_module
 from ntrip.protocol.client import Refused
 from ntrip.protocol.upload import accepted_version
-from tests.ntrip.web.desk import operated
-from tests.ntrip.web.test_metrics_and_health import scrape, value
 from tests.support import rtcm
 from tests.support.certificates import self_signed
 from tests.support.feeds import enu, simulated_model
 from tests.support.live import LISTEN, SWISS, running, serving, until, write_config
 from tests.support.needs import program
 from tests.support.rtcm import ZIMMERWALD, epoch, observations, station
+from tests.support.web import operated, scrape, value
 from transform.errors import SettingsError
 
 PASSWORD = "far-side#1"

@@ -11,25 +11,13 @@ from ntrip.rtcm.framing import Framer, seal
 from ntrip.rtcm.station import station_frame
 from ntrip.sources.stream import distributor, pacer, state, stream
 from tests.support import rtcm
-from tests.support.live import SWISS, running, until
+from tests.support.live import SWISS, hung_up, running, taken
 from tests.support.rtcm import ZIMMERWALD, epoch, numbers, observations, station
 
 NMEA = rtcm.gga(46.9, 7.5, 900)
 UBX = b"\xb5\x62\x01\x07\x5c\x00" + bytes(94)
 CMR = b"\x02\x00\x93\x10\xd3\x00\x01" + bytes(range(200))
 ELSEWHERE = np.add(ZIMMERWALD, 300)
-
-
-async def taken(door, base, data, name="ZIMM"):
-    traffic = door.caster.sources.streams[name].traffic
-    due = traffic.bytes + len(data)
-    base.send(data)
-    await until(lambda: traffic.bytes >= due)
-
-
-async def hung_up(door, base, name="ZIMM"):
-    base.close()
-    await until(lambda: not door.caster.sources.streams[name].peer)
 
 
 @pytest.mark.parametrize("noise", [b"\r\n" * 30, NMEA, UBX], ids=["line ends", "NMEA", "UBX"])

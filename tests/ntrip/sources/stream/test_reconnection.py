@@ -9,9 +9,9 @@ from ntrip.rtcm.epochs import EpochTracker
 from ntrip.rtcm.msm import phase_ranges_m
 from ntrip.rtcm.phases import continues, phases_in
 from ntrip.sources.stream import distributor
-from tests.ntrip.sources.stream.test_passing_states import ELSEWHERE, hung_up, taken
+from tests.ntrip.sources.stream.test_passing_states import ELSEWHERE
 from tests.support import rtcm, stromlo
-from tests.support.live import running, until
+from tests.support.live import hung_up, running, taken, until
 from tests.support.needs import shared
 from tests.support.rtcm import ZIMMERWALD, epoch, observations, station
 

@@ -10,11 +10,11 @@ import pytest
 from ntrip.caster.mountpoints import virtual
 from ntrip.sources import vrs
 from ntrip.sources.stream import vrs_state
-from tests.ntrip.web.desk import operated
 from tests.support import rtcm
 from tests.support.live import running, until
 from tests.support.network import network
 from tests.support.rtcm import epoch, observations
+from tests.support.web import operated
 
 MOUNTPOINT = '[mountpoints.M]\nsource = "NET"\npublic = true\nepoch = 1993.0\n'
 GGA = rtcm.gga(46.9, 7.5, 900)

@@ -1,5 +1,3 @@
-import csv
-import io
 import shutil
 
 import numpy as np
@@ -8,6 +6,7 @@ import pytest
 from ntrip.web.api import limits
 from tests.support.command import epochcaster
 from tests.support.needs import ROOT, shared
+from tests.support.values import csv_rows
 from transform import Transformer
 from transform.settings.definitions import Definitions
 
@@ -15,10 +14,6 @@ CHUR = {"easting": 2759640, "northing": 1191000, "height": 595.25}
 PLANE = {"from": "LV95", "to": "CHTRS95"}
 BERN = {"E": 2600000, "N": 1200000, "H": 550}
 SWISS_MODEL = ROOT / "transform" / "kinematics" / "swiss.tif"
-
-
-def rows_of(text):
-    return list(csv.DictReader(io.StringIO(text)))
 
 
 def test_a_height_goes_to_the_reference_epoch_without_any_grid(bare_service):
@@ -50,7 +45,7 @@ def test_zimmerwald_is_where_swisstopo_says(service):
 
 
 def test_the_api_the_command_and_the_library_agree(service, grids):
-    known = rows_of(shared("swiss/swisstopo_euref_points.csv").read_text())
+    known = csv_rows(shared("swiss/swisstopo_euref_points.csv").read_text())
     points = [
         {axis: float(row[f"etrs89_{axis.lower()}"]) for axis in "XYZ"} | {"epoch": 2015.25 + 2 * index}
         for index, row in enumerate(known)
@@ -68,8 +63,8 @@ def test_the_api_the_command_and_the_library_agree(service, grids):
         service.get("transform", route | dict(zip(("X", "Y", "Z", "from_epoch"), one, strict=True))).json
         for one in columns.T.tolist()
     ]
-    upload = rows_of(service.post(text, route).text)
-    command = rows_of(
+    upload = csv_rows(service.post(text, route).text)
+    command = csv_rows(
         epochcaster("transform", "--from", route["from"], "--to", route["to"], input=text).stdout
     )
     assert figures(batch) == pytest.approx(expected, abs=1e-8, rel=0)
@@ -96,7 +91,7 @@ def test_a_form_with_a_file_from_excel(bare_service):
     part = b'--edge\r\nContent-Disposition: form-data; name="%s"\r\n\r\n%s\r\n'
     body = part % (b"to", b"LV95") + part % (b"file", content.encode("utf-16")) + b"--edge--\r\n"
     reply = bare_service.post(body, "from=LV95", {"Content-Type": "multipart/form-data; boundary=edge"})
-    good, bad = rows_of(reply.text)
+    good, bad = csv_rows(reply.text)
     assert (reply.status, good["Punkt"], good["H"], good["error"]) == (422, "Zürich", "550.5000", "")
     assert (bad["H"], "LV03 numbers" in bad["error"]) == ("", True)
 

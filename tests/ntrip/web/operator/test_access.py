@@ -4,9 +4,9 @@ from ntrip.accounts import hash_password
 from ntrip.accounts.throttle import TRIES
 from ntrip.web.operator import access
 from ntrip.web.operator.customers.openapi import ROOT, ROUTES
-from tests.ntrip.web.desk import HASH, PASSWORD, WEB, desk_at, operated, write_accounts
 from tests.support import rtcm
 from tests.support.live import SWISS, running
+from tests.support.web import HASH, PASSWORD, WEB, desk_at, operated, write_accounts
 
 
 def guarded(rover_id):

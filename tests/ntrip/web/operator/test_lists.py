@@ -4,9 +4,9 @@ import time
 
 from ntrip.web.operator import overview, routes
 from ntrip.web.operator.source_history import SourceHistory
-from tests.ntrip.web.desk import operated
 from tests.support import rtcm
 from tests.support.live import SWISS, until
+from tests.support.web import operated
 
 MANY = "".join(
     f'[sources.B{n:02}]\ntype = "push"\npassword = "secret"\nframe = "CHTRS95"\n'

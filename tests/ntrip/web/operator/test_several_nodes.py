@@ -1,9 +1,9 @@
 """One node's page on several nodes, with a real Mosquitto."""
 
-from tests.ntrip.web.desk import ACCOUNTS, WEB, desk_at, served_rover, write_accounts
 from tests.support import rtcm
 from tests.support.broker import mosquitto, nodes
 from tests.support.live import SWISS
+from tests.support.web import ACCOUNTS, WEB, desk_at, served_rover, write_accounts
 
 
 async def test_a_page_shows_and_disconnects_the_rovers_of_another_node(tmp_path):

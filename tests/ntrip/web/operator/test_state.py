@@ -7,10 +7,10 @@ import tifffile
 from pyproj import Transformer
 
 from ntrip.web.operator import routes, rover_list
-from tests.ntrip.web.desk import CHUR, operated, served_rover
 from tests.support import rtcm
 from tests.support.live import SWISS, until
 from tests.support.needs import shared
+from tests.support.web import CHUR, operated, served_rover
 
 HEIGHTS = (
     SWISS + '[mountpoints.NAV]\nsource = "ZIMM"\npublic = true\nepoch = 1993.0\nheights = "NAVIGATION"\n'

@@ -8,7 +8,8 @@ import pyogrio
 import pyproj
 import pytest
 
-from tests.transform.files.geodata.vectors import LINE, RING, read, sql, vertices, wkb, write
+from tests.support.values import sql
+from tests.transform.files.geodata.vectors import LINE, RING, read, vertices, wkb, write
 from tests.transform.files.running import NEW, OLD, as_points, close, refusal, rewritten, run, saved
 
 pytestmark = pytest.mark.usefixtures("grids")

@@ -1,8 +1,6 @@
 """Layers written and read by GDAL, and WKB by the letter of its standard."""
 
-import sqlite3
 import struct
-from contextlib import closing
 
 import numpy as np
 from pyogrio import raw
@@ -51,8 +49,3 @@ def vertices(geometry):
     (code,) = struct.unpack_from("<I", geometry, 1)
     kind, has_z = (code & 0xFFFF) % 1000, code >= 1000
     return np.frombuffer(geometry, offset=5 + 4 * (kind - 1)).reshape(-1, 2 + has_z)
-
-
-def sql(path, statement):
-    with closing(sqlite3.connect(path)) as database, database:
-        return database.execute(statement).fetchall()

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tests.support.values import csv_rows
+
 SIGMA_MM_SQRT_KM = 0.8
 
 
@@ -73,3 +75,7 @@ def simulate(side, per_line, seed=1, noise=1.0, campaigns=(1920, 1970, 2010)):
             dh += noise * random.normal(0, SIGMA_MM_SQRT_KM * np.sqrt(km)) / 1000
             sections += zip(line[:-1], line[1:], dh, [epoch] * len(dh), km, strict=True)
     return Simulated(lat, lon, height_m, velocity, gravity, sections)
+
+
+def rows(path):
+    return csv_rows(path.read_text())

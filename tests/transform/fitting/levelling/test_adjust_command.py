@@ -1,22 +1,16 @@
 """All networks here are simulated."""
 
-import csv
-
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 from ntrip.cli.model import app
 from tests.support.command import epochcaster
-from tests.transform.fitting.levelling.simulated import simulate, uplift_mm_yr
+from tests.transform.fitting.levelling.simulated import rows, simulate, uplift_mm_yr
 from transform.grids.geotiff import read_grid
 
 BENCHMARKS = "station,lat,lon,height,gravity\nA,46.9,7.4,500,9.806\nB,46.9,7.5,,9.805\n"
 SECTIONS = "from,to,dh,epoch,length_km\nA,B,10.00,1980,4\nA,B,10.04,2020,4\n"
-
-
-def rows(path):
-    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 def adjust(folder, sections=SECTIONS, benchmarks=BENCHMARKS, options=("--fix", "A"), output="out.csv"):

@@ -1,15 +1,10 @@
 """163 sections that Denmark's mapping agency levelled in 2019, one of them with a blunder of 2.6 m."""
 
-import csv
-
 import numpy as np
 
 from tests.support.needs import shared
+from tests.transform.fitting.levelling.simulated import rows
 from tests.transform.fitting.velocities.networks import model
-
-
-def rows(path):
-    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 def test_the_blunder_is_named_first_and_the_rest_is_good(tmp_path):

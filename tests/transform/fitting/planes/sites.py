@@ -3,9 +3,8 @@
 import re
 
 import numpy as np
-from typer.testing import CliRunner
 
-from ntrip.cli.main import app
+from tests.support.command import invoke
 
 LOCAL = np.random.default_rng(1).uniform((0, 0, 0), (300, 200, 40), (14, 3)).round(3)
 
@@ -28,12 +27,8 @@ def write_control(path, source, target, header="name,E1,N1,H1,E2,N2,H2"):
     return path
 
 
-def run(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-
-
 def plane(*arguments):
-    done = run("model", "plane", *arguments)
+    done = invoke("model", "plane", *arguments)
     assert done.exit_code == 0, done.output
     return done
 

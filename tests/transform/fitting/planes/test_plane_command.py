@@ -8,8 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import curve_fit
 
+from tests.support.command import invoke
 from tests.support.needs import shared
-from tests.transform.fitting.planes.sites import LOCAL, helmert, parameter, plane, run, write_control
+from tests.transform.fitting.planes.sites import LOCAL, helmert, parameter, plane, write_control
 from transform import Transformer, TransformError
 
 
@@ -177,7 +178,7 @@ CIRCLE = 100 * np.array([np.cos(np.arange(8)), np.sin(np.arange(8))]).T
 def test_control_points_that_do_not_serve(control, tmp_path, source, options, cause):
     path = control(source, source + np.array([2_600_000, 1_200_000]))
     with pytest.raises(TransformError, match=cause):
-        run("model", "plane", path, *options.split(), "-o", tmp_path / "site.json")
+        invoke("model", "plane", path, *options.split(), "-o", tmp_path / "site.json")
     assert not (tmp_path / "site.json").exists()
 
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from ntrip.cli.main import app
 from tests.support import rtcm
+from tests.support.command import succeed
 from tests.support.receiver import receiver_height
 from tests.transform.fitting.quasigeoid.point_masses import height_anomaly_m, hills_m, quasigeoid, write_xyz
 from tests.transform.fitting.surfaces.canton import rising
@@ -38,11 +37,6 @@ heights = "CHVRF2033"
 WILL_RISE_M = 0.002 * (2033 - 2023)
 
 
-def run(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-
-
 def heights_m(lat, lon):
     """Ellipsoidal and levelled, in 2033. The levelling's datum is 40 cm off, and tilts by 10 cm a degree."""
     levelled_m = hills_m(lat, lon)
@@ -56,7 +50,7 @@ def test_a_rover_on_a_check_point_shows_its_normal_height_at_the_reference_epoch
     lat, lon = np.random.default_rng(3).uniform((46.7, 7.3), (47.0, 7.7), (20, 2)).T
     control = write_xyz(tmp_path / "control.txt", lat, lon, *heights_m(lat, lon), header="lat lon h H")
     options = "--base", "GRAVIMETRIC", "--config", config, "--from-epoch", 2033, "-o", tmp_path / "hybrid.tif"
-    run("model", "surface", control, *options)
+    succeed("model", "surface", control, *options)
 
     config.write_text(BASE + CASTER)
     (tmp_path / "base.rtcm").write_bytes(b"".join(rtcm.epoch(43200 + second) for second in range(3)))
@@ -64,7 +58,7 @@ def test_a_rover_on_a_check_point_shows_its_normal_height_at_the_reference_epoch
     files = "--input", tmp_path / "base.rtcm", "--output", tmp_path / "rover.rtcm"
     for lat, lon in (46.8, 7.4), (46.9, 7.6), (46.85, 7.5):
         ellipsoidal_m, levelled_m = heights_m(lat, lon)
-        run(*replay, *files, "--rover", f"{lat},{lon},{ellipsoidal_m}")
+        succeed(*replay, *files, "--rover", f"{lat},{lon},{ellipsoidal_m}")
         frames = rtcm.split((tmp_path / "rover.rtcm").read_bytes())
         baseline_today = rtcm.ecef(lat, lon, ellipsoidal_m - WILL_RISE_M) - rtcm.ZIMMERWALD
         solved = rtcm.geodetic(rtcm.position(rtcm.only(frames, 1005)[-1]) + baseline_today)

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from ntrip.cli.main import app
 from tests.support import rtcm
+from tests.support.command import succeed
 from tests.support.receiver import receiver_height
 from tests.transform.fitting.surfaces.canton import NOISE_M, plane_geoid, rising, survey, write
 from transform import Catalog, Transformer
@@ -33,11 +32,6 @@ heights = "CANTON"
 RISEN_M = 0.002 * (2023 - 1993)
 
 
-def run(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-
-
 @pytest.mark.parametrize("base", ["PLANE", "LN02"])
 def test_a_rover_on_a_check_point_shows_its_levelled_height(tmp_path, request, base):
     config, geoid = plane_geoid(tmp_path), tmp_path / "plane.tif"
@@ -46,7 +40,7 @@ def test_a_rover_on_a_check_point_shows_its_levelled_height(tmp_path, request, b
         geoid, grids = request.getfixturevalue("grids") / "ch_swisstopo_chgeo2004_ETRS89_LN02.tif", "proj"
     points = survey(geoid)
     options = "--base", base, "--grids", grids, "--config", config, "-o", tmp_path / "canton.tif"
-    run("model", "surface", write(tmp_path / "points.csv", points), *options)
+    succeed("model", "surface", write(tmp_path / "points.csv", points), *options)
 
     rising(tmp_path)
     config.write_text(config.read_text() + CASTER)
@@ -57,7 +51,7 @@ def test_a_rover_on_a_check_point_shows_its_levelled_height(tmp_path, request, b
 
     errors_m = []
     for _, lat, lon, h, levelled, _ in points[80:]:
-        run(*replay, *files, "--rover", f"{lat},{lon},{h}")
+        succeed(*replay, *files, "--rover", f"{lat},{lon},{h}")
         frames = rtcm.split((tmp_path / "rover.rtcm").read_bytes())
         baseline_today = rtcm.ecef(lat, lon, h + RISEN_M) - rtcm.ZIMMERWALD
         solved = rtcm.geodetic(rtcm.position(rtcm.only(frames, 1005)[-1]) + baseline_today)

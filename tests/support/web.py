@@ -3,6 +3,7 @@
 from contextlib import asynccontextmanager
 
 import aiohttp
+from prometheus_client.parser import text_string_to_metric_families
 
 from ntrip.accounts import hash_password
 from tests.support import rtcm
@@ -76,3 +77,13 @@ async def served_rover(door, base, mountpoint="FIXED", place=CHUR, fix=4, **opti
     base.send(rtcm.epoch(1))
     await rover.until_count(1094)
     return rover
+
+
+async def scrape(desk):
+    text = await (await desk.session.get("/metrics")).text()
+    return [sample for family in text_string_to_metric_families(text) for sample in family.samples]
+
+
+def value(samples, name, **labels):
+    [found] = [s for s in samples if s.name == f"epochcaster_{name}" and labels.items() <= s.labels.items()]
+    return found.value
