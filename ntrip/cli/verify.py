@@ -44,7 +44,7 @@ def verify(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Solve a known station with RTKLIB on what a mountpoint sends. The exit status is 1 unless it fits."""
-    from ntrip.monitor.messages import require_rtklib
+    from ntrip.monitor.engine.messages import require_rtklib
 
     require_rtklib()
     from ntrip.cli.replay import recorded_source, source_lookup

@@ -14,7 +14,7 @@ import numpy as np
 import pyproj
 
 from ntrip.correction.correction import Correction, epoch_in_words
-from ntrip.monitor.messages import Job, Triple
+from ntrip.monitor.engine.messages import Job, Triple
 from ntrip.protocol.gga import Gga, make_gga
 from ntrip.settings.file import blame
 from ntrip.settings.monitors import StationSettings

@@ -7,8 +7,8 @@ import numpy as np
 
 from ntrip.correction.correction import Correction, epoch_in_words
 from ntrip.correction.shift import StationShift, year_of
+from ntrip.monitor.engine.messages import Solution, Triple
 from ntrip.monitor.known import Expected
-from ntrip.monitor.messages import Solution, Triple
 from transform.catalog import Catalog
 from transform.errors import TransformError
 from transform.geodesy.coordinates import Ecef, Floats, Geodetic

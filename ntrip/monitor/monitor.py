@@ -9,10 +9,10 @@ from typing import NamedTuple
 from ntrip.caster.caster import Caster
 from ntrip.caster.periodic import repeat
 from ntrip.correction.shift import year_of
+from ntrip.monitor.engine.messages import Block, Origin, Solution, Triple
+from ntrip.monitor.engine.process import Worker, WorkerFailed
 from ntrip.monitor.known import Expected, Known
-from ntrip.monitor.messages import Block, Origin, Solution, Triple
 from ntrip.monitor.mistakes import explain
-from ntrip.monitor.process import Worker, WorkerFailed
 from ntrip.monitor.results import State, Summary, Verdict
 from ntrip.monitor.session import Session
 from ntrip.monitor.window import Window

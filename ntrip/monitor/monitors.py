@@ -11,8 +11,8 @@ from ntrip.caster.caster import Caster
 from ntrip.caster.config import LoadedConfig
 from ntrip.caster.periodic import repeat
 from ntrip.correction.shift import year_of
+from ntrip.monitor.engine.messages import require_rtklib
 from ntrip.monitor.known import Known
-from ntrip.monitor.messages import require_rtklib
 from ntrip.monitor.monitor import LoadedMonitor, Monitor
 from ntrip.monitor.results import State, Verdict
 from ntrip.monitor.session import MonitorRover

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from ntrip.caster.offline import Lookup, OfflineRover
 from ntrip.correction.shift import year_of
+from ntrip.monitor.engine.messages import Block, Origin, Solution, Triple
+from ntrip.monitor.engine.solver import Solver
 from ntrip.monitor.known import Known
-from ntrip.monitor.messages import Block, Origin, Solution, Triple
 from ntrip.monitor.mistakes import explain
 from ntrip.monitor.results import FEWEST_FIXES, State, Verdict, judge, summarise
-from ntrip.monitor.solver import Solver
 from ntrip.recordings.records import Kind, Record
 from ntrip.settings.monitors import StationSettings
 from transform.catalog import Catalog

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ntrip.monitor.messages import Solution, Triple
+from ntrip.monitor.engine.messages import Solution, Triple
 from ntrip.settings.monitors import StationSettings
 
 FEWEST_FIXES = 5

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from ntrip.monitor.messages import Solution, Triple
+from ntrip.monitor.engine.messages import Solution, Triple
 from ntrip.monitor.results import State, Summary, judge, summarise, why_unfixed
 from ntrip.settings.monitors import MonitorSettings
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from ntrip.caster.config import load_config
-from ntrip.monitor.messages import Base, Solution
+from ntrip.monitor.engine.messages import Base, Solution
 from ntrip.monitor.monitors import load_monitors
 from ntrip.monitor.window import Window
 from ntrip.settings.monitors import MonitorSettings

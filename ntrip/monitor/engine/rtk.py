@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pyrtklib as rtklib
 
-from ntrip.monitor.messages import Base, Job, Triple
+from ntrip.monitor.engine.messages import Base, Job, Triple
 from ntrip.protocol.text import printable
 from ntrip.rtcm.framing import number_of
 

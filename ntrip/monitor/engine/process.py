@@ -9,7 +9,7 @@ import time
 from asyncio.subprocess import PIPE, Process
 from collections import deque
 
-from ntrip.monitor.messages import SIZE, Block, Job, Solution
+from ntrip.monitor.engine.messages import SIZE, Block, Job, Solution
 
 _BATCH_BYTES = 100_000
 _MOST_WAITING_BYTES = 16_000_000
@@ -70,7 +70,7 @@ class Worker:
 
     async def _ask(self, blocks: list[Block]) -> list[Solution]:
         process = self.process = self.process or await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "ntrip.monitor.worker"),
+            *(sys.executable, "-P", "-m", "ntrip.monitor.engine.worker"),
             stdin=PIPE,
             stdout=PIPE,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)},

@@ -7,9 +7,9 @@ from pyproj import Transformer
 
 from ntrip.caster.config import load_config
 from ntrip.caster.offline import OfflineRover
+from ntrip.monitor.engine.messages import Job
+from ntrip.monitor.engine.receiver import Receiver, Unusable
 from ntrip.monitor.known import Known
-from ntrip.monitor.messages import Job
-from ntrip.monitor.receiver import Receiver, Unusable
 from ntrip.recordings.records import Kind, Record
 from ntrip.settings.monitors import StationSettings
 from tests.support import rtcm

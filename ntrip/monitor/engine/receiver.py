@@ -11,7 +11,7 @@ from pyproj import Transformer
 from pyrtcm import RTCM_DATA_FIELDS, RTCMReader
 from pyrtcm.exceptions import RTCMMessageError, RTCMParseError, RTCMTypeError
 
-from ntrip.monitor.messages import Job, Triple
+from ntrip.monitor.engine.messages import Job, Triple
 
 _NUMBERS = (1021, 1023, 1025, 1027)
 _COMPANION_BITS = {1023: 0, 1025: 2, 1027: 4}

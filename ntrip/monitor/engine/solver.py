@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from pyproj.exceptions import ProjError
 
-from ntrip.monitor.messages import Block, Job, Origin, Solution
-from ntrip.monitor.receiver import Receiver, Unusable
-from ntrip.monitor.rtk import Engine, Fix
+from ntrip.monitor.engine.messages import Block, Job, Origin, Solution
+from ntrip.monitor.engine.receiver import Receiver, Unusable
+from ntrip.monitor.engine.rtk import Engine, Fix
 from ntrip.rtcm.framing import Framer, number_of
 
 _GPS_MINUS_UTC_S = 18  # only labels the results

@@ -8,8 +8,8 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from ntrip.monitor.messages import SIZE
-from ntrip.monitor.solver import Solver
+from ntrip.monitor.engine.messages import SIZE
+from ntrip.monitor.engine.solver import Solver
 
 
 def _requests() -> Iterator[Any]:
