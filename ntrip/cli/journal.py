@@ -45,10 +45,10 @@ def show(
     last: Last = None,
 ) -> None:
     """Tell each session, with every shift and model that it was served, and each doubt about it."""
-    from ntrip.journal.reports import account_of
+    from ntrip.journal.reports import session_lines
 
     with _reader(file, user, mountpoint, day, first, last) as reader:
-        lines = account_of(reader, time.time())
+        lines = session_lines(reader, time.time())
         print(next(lines, "No session matches."))
         for line in lines:
             print(line)

@@ -139,33 +139,33 @@ def _transform_points(
     found: "Format", reading: "Reading", sheet: str | None, output: Path | None, explained: int
 ) -> None:
     from transform import TransformError
-    from transform.files.points.account import Account
     from transform.files.points.opening import open_points, write_back
+    from transform.files.points.totals import Totals
     from transform.grids.disk import replacing
 
     points = open_points(found, reading, sheet)
-    account, remarks, share = Account(points), list[str](), _share_of(reading.stream)
+    totals, remarks, share = Totals(points), list[str](), _share_of(reading.stream)
     form = _output_form(found, points, output, remarks)
     destination = replacing(output) if output else nullcontext(sys.stdout.buffer)
     with destination as sink, _progress("rows", hidden=sink.isatty() or bool(explained)) as show:
 
         def watch(table: "Table", coordinates: "Floats", results: "Results") -> None:
-            for row in range(min(explained - account.rows, len(table))):
+            for row in range(min(explained - totals.rows, len(table))):
                 if row not in results.problems:
                     _explain(points.job, table.lines[row], coordinates[:, row], results, row)
             if problems := results.problems.items():
                 _tell("\n".join(f"{table.path}: line {table.lines[row]}: {why}" for row, why in problems))
-            account.add(table, results)
-            show(account.rows, share())
+            totals.add(table, results)
+            show(totals.rows, share())
 
         if form == "same":
             write_back(points, sink, watch)
         else:
             _write_table(points, sink, form == "workbook", watch)
-    _report(account.notes() + remarks, account.models, account.warnings())
-    if account.failed:
+    _report(totals.notes() + remarks, totals.models, totals.warnings())
+    if totals.failed:
         raise TransformError(
-            f"{reading.name}: {account.failed} of {account.rows} rows could not be transformed"
+            f"{reading.name}: {totals.failed} of {totals.rows} rows could not be transformed"
         )
 
 

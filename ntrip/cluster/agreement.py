@@ -14,15 +14,15 @@ Deliveries = dict[str, set[str]]
 class Agreement:
     def __init__(self, caster: Caster) -> None:
         self._caster = caster
-        self._blueprint, self._ours = caster.loaded, _deliveries(caster.loaded)
+        self._loaded, self._ours = caster.loaded, _deliveries(caster.loaded)
 
     @property
     def ours(self) -> Deliveries:
-        if self._blueprint is not self._caster.loaded:
-            self._blueprint, self._ours = self._caster.loaded, _deliveries(self._caster.loaded)
+        if self._loaded is not self._caster.loaded:
+            self._loaded, self._ours = self._caster.loaded, _deliveries(self._caster.loaded)
         return self._ours
 
-    def breaches(self, peers: Peers) -> Iterator[tuple[str, str]]:
+    def differences(self, peers: Peers) -> Iterator[tuple[str, str]]:
         """Each with its key as an alarm."""
         beats = [peer.beat for peer in peers.live.values()]
         for name, count in Counter([peers.node, *(beat.node for beat in beats)]).items():

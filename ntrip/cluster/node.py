@@ -15,11 +15,11 @@ from ntrip.caster.caster import Caster
 from ntrip.caster.periodic import repeat
 from ntrip.caster.status import Status
 from ntrip.cluster.agreement import Agreement
-from ntrip.cluster.backbone import Backbone
 from ntrip.cluster.messages import Beat, NodeStatus, Order, Packet, RoverPage, Topics
 from ntrip.cluster.peers import BEAT_S, Peer, Peers
 from ntrip.cluster.publication import Publication
 from ntrip.cluster.reports import list_rovers, monitor_status, node_status
+from ntrip.cluster.sharing import ClusterSharing
 from ntrip.monitor.monitors import Monitors
 
 log = logging.getLogger(__name__)
@@ -66,9 +66,9 @@ class Cluster:
         will = self._topics.status, NodeStatus(**self._head, online=False).encode()
         self._link = Link(self._settings, caster.loaded.broker_context, instance, will)
         self._peers = Peers(node, instance)
-        self._backbone: Backbone | None = None
+        self._sharing: ClusterSharing | None = None
         if self._settings.cluster:
-            self._backbone = Backbone(caster.sources, self._peers, self._flash, self._send_packet)
+            self._sharing = ClusterSharing(caster.sources, self._peers, self._flash, self._send_packet)
             caster.uploads.is_ours = lambda name: _UPLOADING + name in self._peers.duties
             caster.alerts.is_anothers = self._peers.tells_first
         self._publications: dict[str, Publication] = {}
@@ -77,14 +77,14 @@ class Cluster:
         self._skipped = 0
         self._beaten_s = self._reported_s = self._watched_s = self._echoed_s = self._connected_s = -math.inf
         self._tasks: list[asyncio.Task[None]] = []
-        caster.alarms.add(self._troubles)
+        caster.alarms.add(self._current_alarms)
 
     async def __aenter__(self) -> Self:
         topics, subscriptions = self._topics, {}
-        if self._backbone:
+        if self._sharing:
             others = [f"{topics.root}status/+", *map(topics.cluster, ("data/+", "rovers", "order"))]
             subscriptions = dict.fromkeys(others, False) | {topics.cluster("beat"): True}
-        link = partial(self._link.run, subscriptions, self._receive, self._greet)
+        link = partial(self._link.run, subscriptions, self._receive, self._on_connect)
         jobs = ((link, 1.0), (self._tend, _TEND_S), (self._list_rovers, _TEND_S))
         self._tasks = [asyncio.create_task(repeat(*job)) for job in jobs]
         return self
@@ -135,7 +135,7 @@ class Cluster:
         if self._peers.live:
             self._tell(f"data/{source}", payload)
 
-    def _greet(self) -> None:
+    def _on_connect(self) -> None:
         self._connected_s = time.monotonic()
         self._beat()
         self._report()
@@ -162,10 +162,10 @@ class Cluster:
         peer = self._peers.live.get(packet.instance)
         if (
             peer
-            and self._backbone
+            and self._sharing
             and peer.age_s(packet.steady_s, time.monotonic()) < self._settings.max_age_s
         ):
-            self._backbone.receive(packet, burst)
+            self._sharing.receive(packet, burst)
         else:
             self._skipped += 1
 
@@ -179,8 +179,8 @@ class Cluster:
     def _take_status(self, status: NodeStatus) -> None:
         if not status.online:
             self._peers.lose(status.instance)
-            if self._backbone:
-                self._backbone.tend()  # at once, since its bases are about to knock here
+            if self._sharing:
+                self._sharing.tend()  # at once, since its bases are about to connect here
         elif peer := self._peers.live.get(status.instance):
             peer.sources = [source.model_dump() for source in status.sources]
             peer.mountpoints = [mountpoint.model_dump() for mountpoint in status.mountpoints]
@@ -208,12 +208,12 @@ class Cluster:
 
     async def _tend(self) -> None:
         now_s, peers = time.monotonic(), self._peers
-        if self._backbone:
+        if self._sharing:
             peers.expire(now_s)
             duties = set(peers.duties)
             is_heard = self.connected and now_s - self._echoed_s < 3 * BEAT_S
             peers.share_out(self._can(), is_heard, now_s)
-            self._backbone.tend()
+            self._sharing.tend()
             self._caster.uploads.attend()
             if duties != peers.duties or now_s - self._beaten_s >= BEAT_S:
                 self._beat()
@@ -224,14 +224,14 @@ class Cluster:
             self._report()
 
     def _can(self) -> set[str]:
-        assert self._backbone
-        return self._backbone.can() | {
+        assert self._sharing
+        return self._sharing.can() | {
             _PUBLISHING,
             *(_UPLOADING + name for name in self._caster.uploads.current),
         }
 
     def _beat(self) -> None:
-        if not (self._backbone and self.connected):
+        if not (self._sharing and self.connected):
             return
         self._beaten_s = time.monotonic()
         beat = Beat(
@@ -240,7 +240,7 @@ class Cluster:
             ahead_s={instance: peer.ahead_s for instance, peer in self._peers.live.items()},
             can=self._can(),
             does=self._peers.duties,
-            wants=self._backbone.wants(),
+            wants=self._sharing.wants(),
             mountpoints=self._agreement.ours,
             watching=self._is_watching,
             alerts=self._caster.alerts.digests(),
@@ -264,7 +264,7 @@ class Cluster:
             await asyncio.sleep(settings.status_s - _TEND_S)
 
     def _publish_mountpoints(self) -> None:
-        is_ours = not self._backbone or _PUBLISHING in self._peers.duties
+        is_ours = not self._sharing or _PUBLISHING in self._peers.duties
         current = self._caster.mountpoints.current
         wanted = {name: one for name, one in current.items() if is_ours and one.settings.publish}
         for name, publication in list(self._publications.items()):
@@ -279,11 +279,11 @@ class Cluster:
     def _flash(self, text: str) -> None:
         self._caster.alarms.flash(_ALARMS + text, text)
 
-    def _troubles(self) -> dict[str, str]:
-        found = dict(self._agreement.breaches(self._peers))
+    def _current_alarms(self) -> dict[str, str]:
+        found = dict(self._agreement.differences(self._peers))
         unheard_s = time.monotonic() - max(self._echoed_s, self._connected_s)
         if self._link.trouble:
             found["broker"] = f"no connection to the broker {self._settings.url}: {self._link.trouble}"
-        elif self._backbone and self.connected and unheard_s > _UNHEARD_S:
+        elif self._sharing and self.connected and unheard_s > _UNHEARD_S:
             found["rules"] = f"the broker does not pass on {self._topics.cluster('#')}; see its access rules"
         return {_ALARMS + key: text for key, text in found.items()}

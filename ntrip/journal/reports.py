@@ -15,7 +15,7 @@ from transform.files.tables import spreadsheet_text
 Rows = Iterator[tuple[str | float | None, ...]]
 
 
-def account_of(reader: Reader, now: float) -> Iterator[str]:
+def session_lines(reader: Reader, now: float) -> Iterator[str]:
     """Lines that tell each session, with every coordinate and model that it was served, and its events."""
     for session in reader.sessions():
         lines = [

@@ -73,7 +73,7 @@ class Monitor:
             stream.taps.append(tap)
             stream.want(self, True)
         self._tasks = [
-            asyncio.create_task(repeat(*job)) for job in ((self._ride, _RETRY_S), (self._solve, 0))
+            asyncio.create_task(repeat(*job)) for job in ((self._run_session, _RETRY_S), (self._solve, 0))
         ]
 
     async def stop(self) -> None:
@@ -112,7 +112,7 @@ class Monitor:
     def _tap(self, origin: Origin, stream: Stream, kind: Kind, data: bytes) -> None:
         self.worker.put(Block(origin, stream.now().observed_s, data if kind is Kind.SOURCE else b""))
 
-    async def _ride(self) -> None:
+    async def _run_session(self) -> None:
         session = self._session = Session(self.name, self.settings, self._caster, self.mountpoint)
 
         def receive(data: bytes) -> None:

@@ -48,7 +48,11 @@ class Mountpoints:
         for name, corrections in loaded.corrections.items():
             own = {source: streams[source] for source in corrections}
             old = before.get(name)
-            if old and old.streams == own and _essence(old.corrections) == _essence(corrections):
+            if (
+                old
+                and old.streams == own
+                and _compared_on_reload(old.corrections) == _compared_on_reload(corrections)
+            ):
                 self.current[name] = before.pop(name)
             else:
                 self.current[name] = _make(name, corrections, own, self._queue)
@@ -90,7 +94,7 @@ def _meaning(settings: MountpointSettings) -> list[object]:
     return [getattr(settings, key) for key in _MEANING]
 
 
-def _essence(corrections: dict[str, Correction]) -> list[object]:
+def _compared_on_reload(corrections: dict[str, Correction]) -> list[object]:
     return [
         (
             source,

@@ -12,7 +12,7 @@ from ntrip.rtcm.epochs import Message
 from ntrip.rtcm.station import STATION_MESSAGES
 from ntrip.settings.sources import RelaySettings, SourceSettings, VrsSettings
 from ntrip.sources.stream.clock import Clock
-from ntrip.sources.stream.comeback import Comeback, Former
+from ntrip.sources.stream.reconnection import LastConnection, Reconnection
 from ntrip.sources.stream.state import SourceState
 from ntrip.sources.stream.station_watch import MOST_CHANGES_PER_S, StationWatch
 
@@ -25,7 +25,7 @@ _MOST_CHECKED = 32
 
 
 class Distributor(SourceState, ABC):
-    __slots__ = ("_comeback", "_known", "_station", "_timers", "feeds", "on_unfit")
+    __slots__ = ("_known", "_reconnection", "_station", "_timers", "feeds", "on_unfit")
 
     def __init__(
         self, name: str, settings: SourceSettings, source: SourceState | None, clock: Clock | None
@@ -34,7 +34,7 @@ class Distributor(SourceState, ABC):
         self.feeds: list[Feed] = []
         self.on_unfit: Callable[[str], None] | None = None
         self._station = StationWatch()
-        self._comeback = None if isinstance(settings, VrsSettings) else Comeback()
+        self._reconnection = None if isinstance(settings, VrsSettings) else Reconnection()
         self._known = KnownBursts()
         self._timers: dict[Callable[[], None], asyncio.TimerHandle] = {}
 
@@ -67,8 +67,12 @@ class Distributor(SourceState, ABC):
     def _distribute(self, messages: list[Message]) -> bool:
         """Whether every feed got them."""
         outdated = self._station.see(messages, now_s := time.monotonic())
-        comeback = self._comeback
-        if comeback and (comeback.former or comeback.assumed) and (news := comeback.see(messages, now_s)):
+        reconnection = self._reconnection
+        if (
+            reconnection
+            and (reconnection.former or reconnection.assumed)
+            and (news := reconnection.see(messages, now_s))
+        ):
             self._say(logging.ERROR, news)
             for feed in self.feeds:
                 feed.tell_all(f"Source {self.name} {news}")
@@ -93,11 +97,13 @@ class Distributor(SourceState, ABC):
         for timer in self._timers.values():
             timer.cancel()
         self._timers.clear()
-        if comeback := self._comeback:
+        if reconnection := self._reconnection:
             message, heard_s = self.station_message, self.unframed_s or self.heard_s or 0.0
-            comeback.part(message and Former(self.peer, message, self._station.numbers.observers, heard_s))
+            reconnection.connection_ended(
+                message and LastConnection(self.peer, message, self._station.numbers.observers, heard_s)
+            )
             if self.guard.doubt:
-                comeback.former = None  # what it says of itself comes with its station
+                reconnection.former = None  # what it says of itself comes with its station
         self._station.restart()
 
     def _lack_station(self, now_s: float) -> None:
@@ -107,24 +113,24 @@ class Distributor(SourceState, ABC):
             self._after(RESUME_AFTER_S, self._resume)
 
     def _may_resume(self, now_s: float) -> bool:
-        settings, comeback = self.settings, self._comeback
+        settings, reconnection = self.settings, self._reconnection
         if isinstance(settings, RelaySettings) and settings.gga:
             return False  # a network makes a new virtual station for each session
-        is_likely = comeback is not None and comeback.is_likely(self.peer, now_s - settings.resume_s)
+        is_likely = reconnection is not None and reconnection.is_likely(self.peer, now_s - settings.resume_s)
         return is_likely and bool(self._station.numbers.observers) and self._station.is_settled(now_s)
 
     def _resume(self) -> None:
         self._send_gathered()
-        comeback, now_s = self._comeback, time.monotonic()
-        if self.station_message or not (comeback and self._may_resume(now_s - RESUME_AFTER_S)):
+        reconnection, now_s = self._reconnection, time.monotonic()
+        if self.station_message or not (reconnection and self._may_resume(now_s - RESUME_AFTER_S)):
             return
-        message, is_proved = comeback.judge()
-        if not comeback.former:
+        message, is_proved = reconnection.judge()
+        if not reconnection.former:
             self._say(logging.INFO, "has other carrier phases than before, so it must name its station")
         if not message:
             return
         self._say(logging.INFO, "seems the same base as before, so its last coordinate holds")
-        comeback.assumed = comeback.assumed or (message, now_s)
+        reconnection.assumed = reconnection.assumed or (message, now_s)
         self._station.see([message], now_s)
         if not is_proved:
             self._tell_transforming(f"Source {self.name} is back; its last coordinate is assumed to hold")
@@ -132,10 +138,10 @@ class Distributor(SourceState, ABC):
         self._after(CONFIRM_S, self._lapse)
 
     def _lapse(self) -> None:
-        if self._comeback and self._comeback.assumed:
+        if self._reconnection and self._reconnection.assumed:
             self._say(logging.WARNING, "has sent no station message since it came back")
             self._send_gathered()
-            self._comeback.former = self._station.numbers.station_id = None
+            self._reconnection.former = self._station.numbers.station_id = None
             self.forget_bursts()
             for feed in self.feeds:
                 if feed.correction.settings.transforms:

@@ -51,8 +51,8 @@ class Stream(Distributor):
         """Are shown all that arrives, as it arrives."""
         self.on_burst: Callable[[float], None] | None = None
         """Is told the seconds from a burst's arrival in the system until the last rover's write."""
-        if self._comeback:
-            self.taps.append(self._comeback.tap)
+        if self._reconnection:
+            self.taps.append(self._reconnection.tap)
         self.hour_late_s = 0.0
         """How long after the full hour it notices the next one."""
         self._descriptor: int | None = None

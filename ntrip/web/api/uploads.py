@@ -20,13 +20,13 @@ from transform.errors import TransformError
 from transform.files import formats
 from transform.files.geodata.mover import Mover
 from transform.files.geodata.rewriting import MissingExtraError, rewrite
-from transform.files.points.account import Account
 from transform.files.points.batch import Job, Model, Results
 from transform.files.points.columns import ColumnsError, parse_columns
 from transform.files.points.formats.reader import Reading
 from transform.files.points.opening import open_points, write_back
 from transform.files.points.output import PointOutput
 from transform.files.points.reading import PointFile
+from transform.files.points.totals import Totals
 from transform.files.tables.table import Table
 from transform.files.tables.text import TableError, TooLargeError, in_memory
 from transform.files.tables.writing import csv_writer, workbook_writer
@@ -122,20 +122,20 @@ def _geodata(
 
 
 def _same_format(points: PointFile) -> tuple[Outcome, bytes]:
-    account, sink = Account(points), io.BytesIO()
-    write_back(points, sink, lambda table, _, results: _count(account, table, results))
-    return _file_outcome(200, SAME_FORMAT, account.warnings()), sink.getvalue()
+    totals, sink = Totals(points), io.BytesIO()
+    write_back(points, sink, lambda table, _, results: _count(totals, table, results))
+    return _file_outcome(200, SAME_FORMAT, totals.warnings()), sink.getvalue()
 
 
 def _table(found: formats.Format, points: PointFile, suffix: str, kind: str) -> tuple[Outcome, bytes]:
-    account, output, sink = Account(points), PointOutput(points, causes=True), io.BytesIO()
+    totals, output, sink = Totals(points), PointOutput(points, causes=True), io.BytesIO()
     preview = [output.header]
     errors: list[Error] = []
     moved: list[Moved] = []
     with workbook_writer(sink, output.decimals) if kind == WORKBOOK else csv_writer(sink) as write:
         write(preview)
         for table, given, results in points:
-            _count(account, table, results)
+            _count(totals, table, results)
             rows = list(output.rows(table, results))
             write(rows)
             preview += map(list, rows[: limits.PREVIEW_ROWS + 1 - len(preview)])
@@ -150,14 +150,14 @@ def _table(found: formats.Format, points: PointFile, suffix: str, kind: str) -> 
             )
     status = 422 if errors else 200
     if kind != JSON:
-        return _file_outcome(status, kind, account.warnings()), sink.getvalue()
+        return _file_outcome(status, kind, totals.warnings()), sink.getvalue()
     answer: FileAnswer = {
         "to": points.job.transformer.target.name,
-        "rows": account.rows,
-        "failed": account.failed,
+        "rows": totals.rows,
+        "failed": totals.failed,
         "errors": errors,
-        "notes": account.notes(),
-        **basis(account.models, account.warnings()),
+        "notes": totals.notes(),
+        **basis(totals.models, totals.warnings()),
         "format": found.name,
         "same_format": None if errors or points.reader.obstacle() else suffix or found.suffixes[0],
         "preview": preview,
@@ -171,9 +171,9 @@ def _or_none(figure: float) -> float | None:
     return float(figure) if math.isfinite(figure) else None
 
 
-def _count(account: Account, table: Table, results: Results) -> None:
-    account.add(table, results)
-    if account.rows > limits.POINTS:
+def _count(totals: Totals, table: Table, results: Results) -> None:
+    totals.add(table, results)
+    if totals.rows > limits.POINTS:
         raise refusal(_NAME, f"the limit is {limits.POINTS} points; split the file", 413)
 
 

@@ -70,22 +70,22 @@ def add_operator(
     monitors: Monitors,
 ) -> None:
     add_files(app, settings)
-    desk = _Desk(settings, caster, reload, cluster, monitors)
-    app.cleanup_ctx.append(desk.watch_sources)
-    add_customers(app, settings, caster, desk.logins)
+    routes = _Routes(settings, caster, reload, cluster, monitors)
+    app.cleanup_ctx.append(routes.watch_sources)
+    add_customers(app, settings, caster, routes.logins)
     for method, path, action in (
-        ("POST", "login", desk.log_in),
-        ("POST", "logout", desk.log_out),
-        ("GET", "state", desk.state),
-        ("GET", "monitors", desk.histories),
-        ("GET", "uplift/{model}", desk.uplift),
-        ("POST", "rovers/{rover}/disconnect", desk.disconnect),
-        ("POST", "reload", desk.reload),
+        ("POST", "login", routes.log_in),
+        ("POST", "logout", routes.log_out),
+        ("GET", "state", routes.state),
+        ("GET", "monitors", routes.histories),
+        ("GET", "uplift/{model}", routes.uplift),
+        ("POST", "rovers/{rover}/disconnect", routes.disconnect),
+        ("POST", "reload", routes.reload),
     ):
-        app.router.add_route(method, f"/operator/{path}", partial(desk.handle, action))
+        app.router.add_route(method, f"/operator/{path}", partial(routes.handle, action))
 
 
-class _Desk:
+class _Routes:
     def __init__(
         self,
         settings: WebSettings,

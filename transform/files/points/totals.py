@@ -5,7 +5,7 @@ from transform.files.points.reading import PointFile
 from transform.files.tables.table import Table
 
 
-class Account:
+class Totals:
     def __init__(self, points: PointFile) -> None:
         self._points = points
         self.rows = self.failed = 0

@@ -13,7 +13,7 @@ from ntrip.sources.push import TAKEOVER_S
 from ntrip.sources.stream.stream import Stream
 
 
-class Backbone(Sharing):
+class ClusterSharing(Sharing):
     """The duty of opening a source goes by the source's name."""
 
     def __init__(

@@ -16,16 +16,16 @@ _MOST_MESSAGES = 4
 _NOTICED_MM = 1.0
 
 
-class Former(NamedTuple):
+class LastConnection(NamedTuple):
     peer: str | None
     message: Message
     observers: dict[int, int]
     heard_s: float
 
 
-class Comeback:
+class Reconnection:
     def __init__(self) -> None:
-        self.former: Former | None = None
+        self.former: LastConnection | None = None
         """What the last connection ended with, until something speaks against it or the base has spoken."""
         self.assumed: tuple[Message, float] | None = None
         """The station message that is served though the base has not repeated it, and since when."""
@@ -36,8 +36,8 @@ class Comeback:
         if len(self._tail) > 2 * _TAIL_BYTES:
             del self._tail[:-_TAIL_BYTES]
 
-    def part(self, former: Former | None) -> None:
-        """A connection has ended. A station that was only assumed gets no younger by that."""
+    def connection_ended(self, former: LastConnection | None) -> None:
+        """A station that was only assumed gets no younger by this."""
         if former and not self.assumed:
             self.former, self._former_tail = former, bytes(self._tail[-_TAIL_BYTES:])
         self._tail.clear()
