@@ -46,7 +46,7 @@ def replay(
     import logging
 
     from ntrip.caster.offline import OfflineRover
-    from ntrip.recordings.playback import carries_date, files_of, play
+    from ntrip.recordings.playback import files_of, play
     from ntrip.settings.file import load_settings
     from transform.catalog import Catalog
     from transform.errors import TransformError
@@ -60,11 +60,7 @@ def replay(
     own = settings.mountpoints[mountpoint]
     source = source or recorded_source(settings, mountpoint, files[0])
     source_settings, correction = lookup(source)
-    day = date.date() if date else None if carries_date(files) else source_settings.date
-    if own.transforms and not (day or carries_date(files)):
-        raise TransformError(
-            "RTCM does not say on which day it was recorded; give --date, such as 2021-03-19"
-        )
+    day = recorded_day(files, date, source_settings.date, is_needed=own.transforms)
     print(f"mountpoint {mountpoint}: {correction.summary()}", file=sys.stderr)
     if correction.models:
         print(f"models: {correction.models}", file=sys.stderr)
@@ -144,3 +140,19 @@ def recorded_source(settings: "Settings", mountpoint: str, first: Path) -> str:
             problem = f"{first} was recorded with {key} {recorded}, but source {name} has {configured}"
             raise TransformError(f"{problem}; correct that, or insist with --source {name}")
     return str(name)
+
+
+def recorded_day(
+    files: list[Path], given: datetime.datetime | None, configured: datetime.date | None, is_needed: bool
+) -> datetime.date | None:
+    """None where the recording's own holds."""
+    from ntrip.recordings.playback import carries_date
+    from transform.errors import TransformError
+
+    if given or carries_date(files):
+        return given.date() if given else None
+    if is_needed and not configured:
+        raise TransformError(
+            "RTCM does not say on which day it was recorded; give --date, such as 2021-03-19"
+        )
+    return configured

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ntrip.cli.replay import DateOption
+from ntrip.cli.replay import DateOption, recorded_day, recorded_source, source_lookup
 
 if TYPE_CHECKING:
     from ntrip.monitor.results import Verdict
@@ -47,14 +47,12 @@ def verify(
     from ntrip.monitor.engine.messages import require_rtklib
 
     require_rtklib()
-    from ntrip.cli.replay import recorded_source, source_lookup
     from ntrip.monitor import offline
     from ntrip.monitor.known import Known
     from ntrip.monitor.results import State
-    from ntrip.recordings.playback import carries_date, files_of, play
+    from ntrip.recordings.playback import files_of, play
     from ntrip.settings.file import load_settings
     from transform.catalog import Catalog
-    from transform.errors import TransformError
 
     station = _station(
         mountpoint=mountpoint,
@@ -77,13 +75,7 @@ def verify(
     inputs = [files_of(path) for path in (input, rover_input, ephemerides) if path]
     source = source or recorded_source(settings, mountpoint, inputs[0][0])
     source_settings, correction = lookup(source)
-    days = [
-        date.date() if date else None if carries_date(files) else source_settings.date for files in inputs
-    ]
-    if not all(day or carries_date(files) for files, day in zip(inputs, days, strict=True)):
-        raise TransformError(
-            "RTCM does not say on which day it was recorded; give --date, such as 2021-03-19"
-        )
+    days = [recorded_day(files, date, source_settings.date, is_needed=True) for files in inputs]
     base, rover, *orbits = map(play, inputs, days)
     recordings = offline.Recordings(base, rover, orbits[0] if orbits else ())
     print(f"mountpoint {mountpoint}: {correction.summary()}", file=sys.stderr)

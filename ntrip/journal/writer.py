@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from ntrip.journal.store import Batch, Row, Store
+from ntrip.rtcm.station import Vector
 from transform.errors import TransformError
 
 log = logging.getLogger(__name__)
 
-Xyz = tuple[float, float, float]
 
 WRITE_INTERVAL_S = 0.5
 _FLUSH_S = 5.0
@@ -71,8 +71,8 @@ class Journal:
         at: float,
         source: str,
         station_id: int | None,
-        station_m: Xyz | None,
-        shift_m: Xyz,
+        station_m: Vector | None,
+        shift_m: Vector,
         frame: str | None,
         epoch: float | None,
         height_epoch: float | None,

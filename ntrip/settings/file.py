@@ -98,10 +98,9 @@ class Settings(Definitions):
         if source is None:
             known = f"use one of {', '.join(self.sources)}, or " if self.sources else ""
             raise BadKey(key, f'there is no source "{source_name}"; {known}add [sources.{source_name}]')
-        if isinstance(source, VrsSettings) and len(mountpoint.source) > 1:
-            raise BadKey(key, f'"{source_name}" is a vrs source, which must stand alone; remove the others')
-        if isinstance(source, NetworkSettings) and len(mountpoint.source) > 1:
-            raise BadKey(key, f'"{source_name}" is a network, which must stand alone; remove the others')
+        if isinstance(source, VrsSettings | NetworkSettings) and len(mountpoint.source) > 1:
+            kind = "vrs source" if isinstance(source, VrsSettings) else "network"
+            raise BadKey(key, f'"{source_name}" is a {kind}, which must stand alone; remove the others')
         if isinstance(source, NetworkSettings) and mountpoint.select != "nearest":
             raise BadKey(f"mountpoints.{name}.select", f'"{source_name}" is a network; set this to "nearest"')
         if mountpoint.publish and not self.mqtt:

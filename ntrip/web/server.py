@@ -44,7 +44,7 @@ class WebServer:
         reload: Callable[[], Awaitable[str | None]],
         cluster: Cluster | None,
         monitors: Monitors,
-        lost_log_lines: Callable[[], int] = int,
+        lost_log_lines: Callable[[], int],
     ) -> None:
         settings = caster.settings.web
         assert settings

@@ -7,9 +7,9 @@ from pyproj.exceptions import ProjError
 from ntrip.monitor.engine.messages import Block, Job, Origin, Solution
 from ntrip.monitor.engine.receiver import Receiver, Unusable
 from ntrip.monitor.engine.rtk import Engine, Fix
+from ntrip.rtcm.epochs import GPS_MINUS_UTC_MS
 from ntrip.rtcm.framing import Framer, number_of
 
-_GPS_MINUS_UTC_S = 18  # only labels the results
 _OWN_BASE = "the station is its own base, so an antenna that has moved goes unseen; take another station"
 
 
@@ -46,7 +46,7 @@ class Solver:
         except (Unusable, ProjError) as error:
             problem = str(error)
         return Solution(
-            fix.time_s - _GPS_MINUS_UTC_S,
+            fix.time_s - GPS_MINUS_UTC_MS // 1000,  # only labels the results
             fix.base,
             shown,
             fix.lacks_ephemerides,

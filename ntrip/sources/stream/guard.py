@@ -101,25 +101,23 @@ class StationGuard:
             )
         self._update_doubt()
 
-    def check(self, messages: list[Message], clock: Callable[[], Moment]) -> Message | None:
-        """Gives the newest station message among these."""
-        newest, problem = None, None
+    def check(self, messages: list[Message], clock: Callable[[], Moment]) -> None:
+        has_station, problem = False, None
         for message in messages:
             if message.number in REFERENCE_POINTS:
-                newest = message
+                has_station = True
                 problem = problem or self._problem_with(message.frame)
             elif message.number == SERVICE_FRAME.number:
                 self._compare(message.frame, clock().observed_s)
             elif message.number == DATA_FRAME.number:
                 self._look_for_heights(message.frame)
-        if newest and bool(problem) != bool(self.problem):
+        if has_station and bool(problem) != bool(self.problem):
             if problem:
                 log.error("%s; transforming mountpoints do not serve it", problem)
             else:
                 log.info("source %s has its right coordinate again", self._name)
-        if newest:
+        if has_station:
             self.problem = problem
-        return newest
 
     def _compare(self, frame: bytes, observed_s: float) -> None:
         """Only a doubt, since it is not published what exactly a 1300 describes."""

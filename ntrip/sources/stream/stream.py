@@ -37,7 +37,7 @@ class Stream(Distributor):
     """A driver calls `open`, then `receive` as bytes come, then `close`, and may begin again."""
 
     __slots__ = (
-        *("taps", "on_burst", "_source", "_descriptor", "_transport", "_pacer", "_framer", "_tracker"),
+        *("taps", "on_burst", "source", "_descriptor", "_transport", "_pacer", "_framer", "_tracker"),
         *("_known_hour", "_gathered", "_gathered_s", "hour_late_s"),
     )
 
@@ -46,7 +46,8 @@ class Stream(Distributor):
     ) -> None:
         """A virtual station's stream counts towards its `source`, which carries no data of its own."""
         super().__init__(name, settings, source, clock)
-        self._source = source or self
+        self.source: Stream = source or self
+        """The configured source: itself, unless this is a virtual station or a network's base."""
         self.taps: list[Tap] = []
         """Are shown all that arrives, as it arrives."""
         self.on_burst: Callable[[float], None] | None = None
@@ -64,11 +65,6 @@ class Stream(Distributor):
         """The hour of the system's clock in which known bursts count; None while they do not."""
         self._gathered: list[Message] = []
         self._gathered_s = 0.0
-
-    @property
-    def source(self) -> "Stream":
-        """The configured source: itself, unless this is a virtual station or a network's base."""
-        return self._source
 
     def open(
         self, peer: str, descriptor: int | None = None, transport: asyncio.ReadTransport | None = None
@@ -108,7 +104,7 @@ class Stream(Distributor):
     def receive(self, data: bytes) -> None:
         if not data:
             return
-        heard_s = self.heard_s = self._source.heard_s = time.monotonic()
+        heard_s = self.heard_s = self.source.heard_s = time.monotonic()
         self.traffic.bytes += len(data)
         for tap in self.taps:
             tap(Kind.SOURCE, data)
@@ -143,7 +139,7 @@ class Stream(Distributor):
             self.traffic.time(self, frames, heard_s)
         if pattern.last_flag[1]:
             self.observations_s = heard_s
-        arrived_s = heard_s - waited_s(self._descriptor) if self._source.on_burst else None
+        arrived_s = heard_s - waited_s(self._descriptor) if self.source.on_burst else None
         for feed in [*self.feeds]:
             feed.process_known(frames, pattern, heard_s)
         if arrived_s:
@@ -161,7 +157,7 @@ class Stream(Distributor):
                 self.complaint = None
                 self._say(logging.INFO, "sends RTCM 3 now")
         if not self._gathered:
-            self._gathered_s = heard_s - waited_s(self._descriptor) if self._source.on_burst else heard_s
+            self._gathered_s = heard_s - waited_s(self._descriptor) if self.source.on_burst else heard_s
         messages, self._known_hour = self._tracker.mark(frames), None
         traffic.frames += len(frames)
         if traffic.timed in (None, self):
@@ -209,7 +205,7 @@ class Stream(Distributor):
         if self.complaint and not self._is_calm:
             return
         if self.guard.doubt or self.guard.confirms_epoch:
-            self._source.guard.doubt = self.guard.doubt
+            self.source.guard.doubt = self.guard.doubt
         self._known.learn(messages)
         is_within = messages[-1].epoch_open or self._framer.waiting or (self._pacer and self._pacer.is_busy)
         if is_served and not (self.recorded_s or is_within):
@@ -218,7 +214,7 @@ class Stream(Distributor):
 
     def _tell_delay(self, arrived_s: float) -> None:
         # A burst that goes to nobody would flatter the figure.
-        if (on_burst := self._source.on_burst) and (served := [one for one in self.feeds if one.receivers]):
+        if (on_burst := self.source.on_burst) and (served := [one for one in self.feeds if one.receivers]):
             _after_all(served, lambda: on_burst(time.monotonic() - arrived_s))
 
 

@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 
 from ntrip.web.api import limits
 from transform.epochs import FIRST_YEAR, LAST_YEAR, parse_epoch
+from transform.files.points import batch
 from transform.heights.surfaces import Grids
 
 _EPOCH_SCHEMA = {
@@ -98,16 +99,9 @@ class Errors(TypedDict):
     errors: list[Error]
 
 
-class Model(TypedDict):
-    """A height system's grids, a kinematic model, or what positions rest on."""
-
-    name: str
-    version: str
-    sha256: str
-    provisional: bool
-    description: str
-    kinematic: bool
-    role: Annotated[str, Field(examples=["Model", "Heights", "Positions"])]
+# As an object, since pydantic would describe the named tuple as a list.
+Model = TypedDict("Model", batch.Model.__annotations__)  # type: ignore[misc]
+Model.__doc__ = batch.Model.__doc__
 
 
 class Dated(TypedDict):

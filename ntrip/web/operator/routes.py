@@ -13,6 +13,7 @@ from pydantic import BaseModel, FiniteFloat, PositiveInt, ValidationError
 
 from ntrip.accounts import LoginRefused
 from ntrip.caster.caster import Caster
+from ntrip.caster.mountpoints.mountpoint import Refusal
 from ntrip.caster.periodic import repeat
 from ntrip.cluster.node import Cluster
 from ntrip.correction.shift import year_of
@@ -53,12 +54,6 @@ class _Question(ListsWanted):
     south: FiniteFloat = -90
     east: FiniteFloat = 180
     north: FiniteFloat = 90
-
-
-class _Refusal(Exception):
-    def __init__(self, status: int, reason: str) -> None:
-        super().__init__(reason)
-        self.status = status
 
 
 def add_operator(
@@ -117,18 +112,18 @@ class _Routes:
     ) -> web.Response:
         try:
             if reason := foreign(request, self._settings):
-                raise _Refusal(403, reason)
+                raise Refusal(403, reason)
             if action != self.log_in:
                 self._operator(request)
             return web.json_response(await action(request), dumps=partial(json.dumps, separators=(",", ":")))
-        except (_Refusal, LoginRefused) as refusal:
+        except (Refusal, LoginRefused) as refusal:
             challenge = {"WWW-Authenticate": "Bearer"} if refusal.status == 401 else {}
             return web.json_response({"error": str(refusal)}, status=refusal.status, headers=challenge)
 
     async def log_in(self, request: web.Request) -> Answer:
         if not any(account.operator for account in self._caster.gate.accounts):
             remedy = 'set [accounts] path, run "epochcaster user add CONFIG NAME --operator" and reload'
-            raise _Refusal(403, f"there is no operator yet; {remedy}")
+            raise Refusal(403, f"there is no operator yet; {remedy}")
         given, address = await _credentials(request), client_address(request, self._settings)
         try:
             token = await self.logins.begin(given.name, given.password, address)
@@ -148,7 +143,7 @@ class _Routes:
             asked = _Question.model_validate(dict(request.query))
         except ValidationError as error:
             fault = error.errors()[0]
-            raise _Refusal(400, f"{fault['loc'][0]}: {fault['msg']}") from None
+            raise Refusal(400, f"{fault['loc'][0]}: {fault['msg']}") from None
         rover_list = await self._recent_rover_list()
         view = Bounds(asked.west, asked.south, asked.east, asked.north)
         chosen = await details([rover_list.by_id[asked.rover]] if asked.rover in rover_list.by_id else [])
@@ -173,7 +168,7 @@ class _Routes:
 
     async def uplift(self, request: web.Request) -> Answer:
         if not (model := models_in_use(self._caster.loaded).get(request.match_info["model"])):
-            raise _Refusal(404, "no mountpoint uses this model")
+            raise Refusal(404, "no mountpoint uses this model")
         return await asyncio.to_thread(uplift_field, model, year_of(time.time()))
 
     async def disconnect(self, request: web.Request) -> Answer:
@@ -183,9 +178,9 @@ class _Routes:
         else:
             entry = (await self._recent_rover_list()).by_id.get(rover_id)
             if not (entry and self._cluster and entry.node in self._cluster.others()):
-                raise _Refusal(404, "this rover has left already")
+                raise Refusal(404, "this rover has left already")
             if not await self._cluster.disconnect(entry.node, rover_id):
-                raise _Refusal(502, f"node {entry.node} did not disconnect the rover, which may have left")
+                raise Refusal(502, f"node {entry.node} did not disconnect the rover, which may have left")
         self._rover_list = None
         log.info("operator %s disconnected rover %s", self._operator(request), rover_id)
         return {}
@@ -193,7 +188,7 @@ class _Routes:
     async def reload(self, request: web.Request) -> Answer:
         log.info("operator %s asks for a reload", self._operator(request))
         if problem := await self._reload():
-            raise _Refusal(409, f"not reloaded, and the old configuration stays: {problem}")
+            raise Refusal(409, f"not reloaded, and the old configuration stays: {problem}")
         return {}
 
     def _refusals(self, search: str) -> Answer:
@@ -207,7 +202,7 @@ class _Routes:
 
     def _operator(self, request: web.Request) -> str:
         if not (name := self.logins.operator(token_of(request))):
-            raise _Refusal(401, "log in as an operator")
+            raise Refusal(401, "log in as an operator")
         return name
 
     async def _recent_rover_list(self) -> RoverList:
@@ -234,12 +229,12 @@ class _Routes:
 async def _credentials(request: web.Request) -> _Credentials:
     # A form on another site cannot send this type.
     if request.content_type != "application/json":
-        raise _Refusal(415, "send the login as application/json")
+        raise Refusal(415, "send the login as application/json")
     try:
         async with asyncio.timeout(_LOGIN_S):
             body = await request.clone(client_max_size=_LOGIN_BYTES).read()
         return _Credentials.model_validate_json(body)
     except web.HTTPRequestEntityTooLarge:
-        raise _Refusal(413, f"a login has at most {_LOGIN_BYTES} bytes") from None
+        raise Refusal(413, f"a login has at most {_LOGIN_BYTES} bytes") from None
     except (ValidationError, TimeoutError, ConnectionError, web.RequestPayloadError):
-        raise _Refusal(400, 'send {"name": "...", "password": "..."}') from None
+        raise Refusal(400, 'send {"name": "...", "password": "..."}') from None

@@ -26,7 +26,7 @@ def base_name(system: System) -> str:
 
 
 class Model(NamedTuple):
-    """What a result rests on."""
+    """A kinematic model (with the role Model), a height system (Heights), or what Positions rest on."""
 
     name: str
     version: str
@@ -35,7 +35,6 @@ class Model(NamedTuple):
     description: str
     kinematic: bool
     role: str
-    """The word before its description: Model if it is kinematic, Heights or Positions."""
 
     def __str__(self) -> str:
         parts = (self.name, self.version, f"sha256:{self.sha256[:8]}", "provisional" * self.provisional)
