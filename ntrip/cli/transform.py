@@ -67,7 +67,8 @@ def transform(
         bool, Option("--explain", help=f"Tell each step, for the first {EXPLAINED_POINTS} points.")
     ] = False,
     config: Annotated[
-        Path | None, Option(metavar="FILE", help="A configuration with further models and heights.")
+        Path | None,
+        Option(metavar="FILE", help="A configuration with your own models, heights, planes and frames."),
     ] = None,
     model: Annotated[
         str | None,

@@ -1,4 +1,4 @@
-"""A height frame in INTERLIS 2, after chapter 5 of swisstopo's CHVRS study (2024).
+"""A height system in INTERLIS 2, after chapter 5 of swisstopo's CHVRS study (2024).
 
 The transfer describes the frame by the reference-system model CoordSys. The model offers its domains.
 """

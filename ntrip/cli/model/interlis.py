@@ -21,7 +21,7 @@ def interlis(
     interlis_version: Annotated[str, Option(metavar="2.4|2.3")] = "2.4",
     issuer: Annotated[str, Option(metavar="URL", help="Who publishes the model.")] = "https://example.org/",
 ) -> None:
-    """Describe a height frame in INTERLIS: a CoordSys transfer, and a model with its domains."""
+    """Describe a height system in INTERLIS: a CoordSys transfer, and a model with its domains."""
     from transform.catalog import Catalog
     from transform.grids.disk import write_atomically
     from transform.heights.interlis import KINDS, VERSIONS, identifier, kind_of, model_text, transfer_bytes

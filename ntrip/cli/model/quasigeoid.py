@@ -125,7 +125,7 @@ def quasigeoid(
         f"Global model: {metadata['global_model']}, {tides}",
         f"Terrain correction: {'as given' if terrain_correction else 'computed from the elevations'}",
         *solved.notes,
-        'A national height datum lies up to 2 m from this surface; tie it to yours with "model surface".',
+        'A national height system lies up to 2 m from this surface; tie it to yours with "model surface".',
         sep="\n",
     )
 

@@ -1,4 +1,4 @@
-"""Height frames in INTERLIS, judged by ili2c and ilivalidator."""
+"""Height systems in INTERLIS, judged by ili2c and ilivalidator."""
 
 import importlib.util
 import json
