@@ -15,7 +15,7 @@ from ntrip.settings.monitors import StationSettings
 from tests.support import rtcm
 from tests.support.live import write_config
 from tests.support.needs import shared
-from tests.support.stromlo import number
+from tests.support.rtcm import number
 
 ZIMMERWALD = (2602030.770, 1191775.062, 897.906)  # swisstopo's, in LV95 and LHN95
 LHN95 = 'heights = "LHN95"\n'
