@@ -168,8 +168,9 @@ class NetworkSettings(UpstreamSettings):
         west, south, east, north = self.within or (0, 0, 0, 1)
         if not (-90 <= south < north <= 90 and abs(west) <= 180 and abs(east) <= 180):
             raise BadKey("within", "should be [west, south, east, north] in degrees")
-        if self.surveyed_m:
-            raise BadKey("surveyed_m", "a network has many bases; remove this key")
+        for key in ("surveyed_m", "surveyed"):
+            if getattr(self, key):
+                raise BadKey(key, "a network has many bases; remove this key")
         if self.record:
             raise BadKey("record", "a network has many streams; put this key on the mountpoint")
         if not self.is_rtcm3:

@@ -278,6 +278,7 @@ async def test_a_reload_that_changes_the_network_lets_its_rovers_go(tmp_path):
         (config(1).replace("//", "//us:word@"), "holds a login"),
         (config(1).replace("nearest", "failover"), 'set this to "nearest"'),
         (config(1, "within = [5, 48, 11, 45]"), "west, south, east, north"),
+        (config(1, 'frame = "CHTRS95"\nepoch = 1993\nsurveyed = [2600000, 1200000, 550]'), "many bases"),
     ],
 )
 def test_bad_settings(tmp_path, text, words):
