@@ -75,7 +75,7 @@ def _listen(address: str, seconds: float, rover: str | None, ca_file: Path | Non
     from dataclasses import replace
 
     from ntrip.protocol.client import Refused, StreamUrl
-    from ntrip.sources.pull import SourceEnded, in_words
+    from ntrip.sources.pull import FAILURES, SourceEnded, in_words
     from ntrip.sources.upstream import client_context, open_upstream
     from transform.errors import TransformError
 
@@ -97,7 +97,7 @@ def _listen(address: str, seconds: float, rover: str | None, ca_file: Path | Non
     try:
         with suppress(KeyboardInterrupt):
             asyncio.run(listen())
-    except (OSError, Refused, SourceEnded) as error:
+    except FAILURES as error:
         words = error.words if isinstance(error, Refused) else ""
         if url.login and url.login[1]:
             words = words.replace(url.login[1], "***")

@@ -16,7 +16,7 @@ from ntrip.protocol.gga import Gga, make_gga
 from ntrip.protocol.table_reader import Changes, ListedBase, listed_bases
 from ntrip.settings.sources import NetworkSettings
 from ntrip.sources.listing import fetch_table
-from ntrip.sources.pull import SourceEnded, in_words
+from ntrip.sources.pull import FAILURES, SourceEnded, in_words
 from ntrip.sources.stream.clock import Clock
 from ntrip.sources.stream.stream import Stream
 from ntrip.sources.upstream import open_upstream
@@ -35,7 +35,6 @@ _STEADY_S = 60.0
 _SEVERAL = 3
 _CANDIDATES = 8
 _OWN_PLACE_S = 3600.0
-_FAILURES = (OSError, UnicodeError, Refused, SourceEnded)
 
 
 class NetworkBase:
@@ -126,7 +125,7 @@ class Network(Stream):
                 self._take_table(await asyncio.to_thread(_chosen_bases, self.settings, reply))
                 self._table_trouble, retry_s = None, TABLE_RETRY_S[0]
                 wait_s = self.settings.refresh_s
-            except _FAILURES as error:
+            except FAILURES as error:
                 trouble = f"its sourcetable is of no use: {in_words(error, self.settings.timeout_s)}"
                 trouble += "; the last one stays" * bool(self.listed)
                 if trouble != self._table_trouble:
@@ -149,7 +148,7 @@ class Network(Stream):
                 await asyncio.sleep(base.due_s - time.monotonic())
                 try:
                     await self._session(base, context)
-                except _FAILURES as error:
+                except FAILURES as error:
                     base.stream.close(in_words(error, self.settings.timeout_s))
                 if (base.stream.heard_s or 0) - (base.tried_s or math.inf) > _STEADY_S:
                     base.retry_s = BASE_RETRY_S[0]
@@ -174,7 +173,7 @@ class Network(Stream):
             base.stream.open(str(url), upstream.descriptor, upstream.transport)
             base.stream.guard.take_listed(Changes(listed.heights))
             raise await upstream.listen(base.stream.receive, gga)
-        except _FAILURES as error:
+        except FAILURES as error:
             is_offline = isinstance(error, Refused) and error.status == 404
             if not (upstream or is_offline):
                 self._turned_away[listed.name] = in_words(error, settings.timeout_s)

@@ -20,6 +20,10 @@ class SourceEnded(Exception):
     pass
 
 
+FAILURES = (OSError, UnicodeError, Refused, SourceEnded)
+"""How a connection that we open can fail."""
+
+
 async def keep_connected(
     stream: Stream, connect: Callable[[], Awaitable[None]], last_retry_s: float = LAST_RETRY_S
 ) -> None:
@@ -30,7 +34,7 @@ async def keep_connected(
         try:
             await connect()
             continue
-        except (OSError, Refused, SourceEnded) as error:
+        except FAILURES as error:
             stream.close(in_words(error, stream.settings.timeout_s))
         if (stream.heard_s or 0) - started_s > _STEADY_S:
             retry_s = FIRST_RETRY_S
@@ -52,6 +56,8 @@ async def read_block(reader: asyncio.StreamReader, timeout_s: float) -> bytes:
 def in_words(error: Exception, timeout_s: float) -> str:
     if isinstance(error, TimeoutError):
         return f"silent for {timeout_s:g} s"
+    if isinstance(error, UnicodeError):  # from the idna codec, as for two dots in a row
+        return "its host name is malformed"
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"its certificate is not trusted ({error.verify_message}); see ca_file"
     return cause_of(error) if isinstance(error, OSError) else str(error)

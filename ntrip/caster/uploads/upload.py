@@ -10,10 +10,9 @@ import time
 from ntrip.caster.mountpoints.mountpoint import Mountpoint
 from ntrip.caster.outlet import Outlet
 from ntrip.caster.uploads.uplink import Uplink
-from ntrip.protocol.client import Refused
 from ntrip.protocol.upload import upload_request
 from ntrip.settings.uploads import UploadSettings
-from ntrip.sources.pull import FIRST_RETRY_S, LAST_RETRY_S, SourceEnded, in_words
+from ntrip.sources.pull import FAILURES, FIRST_RETRY_S, LAST_RETRY_S, SourceEnded, in_words
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +52,7 @@ class Upload:
             began_s = time.monotonic()
             try:
                 await self._session()
-            except (OSError, UnicodeError, Refused, SourceEnded) as error:
+            except FAILURES as error:
                 self._fail(in_words(error, self.settings.timeout_s), self._connected_s >= began_s)
             if self._sent_s - began_s > _STEADY_S:
                 retry_s = FIRST_RETRY_S

@@ -45,3 +45,7 @@ async def test_a_live_mountpoint(tmp_path):
         True,
         False,
     )
+
+
+def test_a_malformed_host_name():
+    assert "its host name is malformed" in epochcaster("inspect", "ntrip://127.0.0..1:1/A").stderr

@@ -225,3 +225,11 @@ async def test_a_clock_that_was_never_set_stops_transforming_until_it_is(tmp_pat
             rover = await door.rover("FIXED")
             (await door.base()).send(epoch(1))
             await rover.until_frame(LAST)
+
+
+@pytest.mark.parametrize(
+    "keys", ['type = "relay"\nurl = "ntrip://127.0.0..1:1/A"', 'type = "tcp"\naddress = "127.0.0..1:1"']
+)
+async def test_a_malformed_host_name_is_no_internal_error(tmp_path, keys):
+    async with running(tmp_path, source(keys)) as door:
+        assert await until(lambda: door.caster.sources.streams["S"].trouble) == "its host name is malformed"
