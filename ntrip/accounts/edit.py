@@ -7,16 +7,20 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from glob import escape
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import Table
 
 from ntrip.accounts.file import FIRST_VERSION, STAMP, VERSION, Accounts, check_version
 from ntrip.accounts.passwords import is_fast
 from transform.errors import SettingsError
 from transform.settings.toml_file import read_toml
+
+_NOBODY: dict[str, Any] = {"users": {}, "groups": {}}
 
 
 class BadChange(SettingsError):
@@ -35,7 +39,7 @@ class Draft:
             if not all(_holds_tables(table.get(key, {})) for key in ("users", "groups")):
                 Accounts.from_table(table, path)  # raises, naming the place
             try:
-                self.document = tomlkit.parse(path.read_text(encoding="utf-8-sig"))
+                self.document = tomlkit.parse(path.read_text(encoding="utf-8-sig").removesuffix("\n") + "\n")
             except (UnicodeDecodeError, TOMLKitError):
                 raise SettingsError(f"{path}: only UTF-8 text can be changed; save it as UTF-8") from None
 
@@ -57,15 +61,24 @@ class Draft:
         if name not in entries:
             entries[name] = {key: value for key, value in changes.items() if value is not None}
             return
+        # To tomlkit, the comments above the next entry are the end of this one.
+        entry, below = entries[name], list[Any]()
+        body = entry.value.body if isinstance(entry, Table) else []
+        while body and body[-1][0] is None:
+            below.insert(0, body.pop())
         for key, value in changes.items():
             if value is None:
-                entries[name].pop(key, None)
+                entry.pop(key, None)
             else:
-                entries[name][key] = value
+                entry[key] = value
+        body += below
 
     def remove(self, kind: str, name: str) -> None:
         self.require(kind, name)
+        before = tomlkit.dumps(self.document)
         del self.document[f"{kind}s"][name]
+        if text := _with_comments(before, tomlkit.dumps(self.document)):
+            self.document = tomlkit.parse(text)
 
     def members(self, group: str) -> list[str]:
         users = self.document.get("users", {})
@@ -95,6 +108,24 @@ def _holds_tables(entries: object) -> bool:
     return isinstance(entries, dict) and all(isinstance(entry, dict) for entry in entries.values())
 
 
+def _with_comments(before: str, after: str) -> str | None:
+    """Puts back the comments that went with a removed entry, and keeps its own apart from the next one."""
+    old, new = before.split("\n"), after.split("\n")
+    start = next((at for at, line in enumerate(new) if [line] != old[at : at + 1]), len(new) - 1)
+    removed = old[start : start + len(old) - len(new)]
+    below = [*takewhile(lambda line: _is_comment(line) or not line.strip(), reversed(removed))][::-1]
+    own = [*filter(_is_comment, removed[: len(removed) - len(below)])]
+    if own or (start and _is_comment(new[start - 1])):
+        below = below if below[:1] == [""] else ["", *below]
+    elif not any(below):
+        return None
+    return "\n".join([*new[:start], *own, *below, *new[start:]])
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#")
+
+
 def _stamped(text: str) -> str:
     rest = text.partition("\n")[2] if text.startswith(STAMP) else text
     return f"{STAMP}{datetime.now(UTC).isoformat()}\n{rest}"
@@ -102,7 +133,7 @@ def _stamped(text: str) -> str:
 
 def _replace(path: Path, document: tomlkit.TOMLDocument, at_once: bool) -> None:
     try:
-        Accounts.from_table(document.unwrap(), path)
+        Accounts.from_table(table := document.unwrap(), path)
     except SettingsError as error:
         raise BadChange(str(error)) from None
     prefix, text = f".{path.name}.unfinished-", tomlkit.dumps(document)
@@ -116,7 +147,10 @@ def _replace(path: Path, document: tomlkit.TOMLDocument, at_once: bool) -> None:
             stream.flush()
             _hand_over(descriptor, path)
             os.fsync(descriptor)
-        Accounts.load(new)  # as the caster will read it
+        if _NOBODY | read_toml(new) != _NOBODY | table:
+            raise SettingsError(
+                f"{path}: its layout cannot be kept; give each user a table of its own, as [users.NAME]"
+            )
         new.replace(path)
     finally:
         new.unlink(missing_ok=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from ntrip.accounts import Account, Accounts
+from ntrip.accounts import Account, Accounts, generate_password
 from ntrip.accounts.passwords import matches
 from ntrip.cli.user import app
 from tests.support.command import EPOCHCASTER, epochcaster
@@ -95,6 +95,41 @@ def test_rights_are_set_changed_and_taken_away(user, path):
 
     user("remove", "a.b@c")
     assert list(Accounts.load(path)) == []
+
+
+@pytest.mark.parametrize("between", ["", "[groups.g]\n"])
+def test_a_comment_stays_with_the_user_below_it(user, path, between):
+    def entry(name, rest=""):
+        return f'[users.{name}]\npassword_hash = "{password_hash}"\n{rest}'
+
+    _, password_hash = generate_password()
+    a, b, c = "version = 2\n# Anna\n", f"\n# Beat\n{between}", "# Carl\n"
+    path.write_text(a + entry("a") + b + entry("b") + c + entry("c") + "\n" + entry("d") + "# End")
+    user("set", "a", "--max-sessions", "2")
+    anna = a + entry("a", "max_sessions = 2\n")
+    assert path.read_text() == anna + b + entry("b") + c + entry("c") + "\n" + entry("d") + "# End\n"
+    user("remove", "c")
+    assert path.read_text() == anna + b + entry("b") + c + "\n" + entry("d") + "# End\n"
+    user("remove", "a")
+    user("remove", "d")
+    assert path.read_text() == a + b + entry("b") + c + "\n# End\n"
+
+
+def test_the_comments_of_a_table_outlast_its_last_user(user, path):
+    key = f'password_hash = "{generate_password()[1]}"\n'
+    path.write_text(f"version = 2\n[users]\n# Ours\n[users.a]\n{key}[groups.g]\n[users.b]\n{key}")
+    user("remove", "a")
+    assert [one.name for one in Accounts.load(path)] == ["b"]
+    assert "# Ours\n" in path.read_text()
+
+
+def test_a_layout_that_cannot_be_kept_is_named(user, path):
+    key = f'password_hash = "{generate_password()[1]}"\n'
+    path.write_text(text := f"version = 2\nusers.a.{key}users.b.{key}")
+    if "give each user a table of its own" in user("add", "c", "--generate"):
+        assert path.read_text() == text
+    else:  # it depends on the version of tomlkit
+        assert [one.name for one in Accounts.load(path)] == ["a", "b", "c"]
 
 
 def test_comments_links_owner_and_mode_are_kept(user, path):
