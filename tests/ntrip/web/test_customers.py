@@ -3,7 +3,8 @@ import csv
 import gzip
 import logging
 import shutil
-from contextlib import asynccontextmanager
+import time
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from urllib.parse import quote
 
@@ -207,6 +208,32 @@ async def test_what_was_answered_survives_a_kill(tmp_path):
     with editing(tmp_path / "accounts.toml") as draft:
         draft.remove("user", "rita")
     assert not list(tmp_path.glob(".accounts*"))
+
+
+async def test_a_change_under_way_is_journalled_when_the_caster_stops(tmp_path, monkeypatch):
+    make, begun = user_edit.make, []
+
+    def slowly(edit, path):
+        begun.append(edit.name)
+        time.sleep(2.5)  # longer than the web server waits for an answer
+        return make(edit, path)
+
+    monkeypatch.setattr(user_edit, "make", slowly)
+    write_accounts(tmp_path)
+    async with AsyncExitStack() as clients:
+        async with running(tmp_path, WEB + ACCOUNTS + SHOP) as door:
+            shop = await clients.enter_async_context(shop_at(door.service.web.address))
+            adding = asyncio.create_task(ask(shop, "add", name="anna"))
+            await until(lambda: begun)
+        assert (await adding)["password"]
+    assert changes(tmp_path) == ['token shop added user anna: mountpoints = ["*"], a new password']
+
+
+async def test_null_takes_any_value_away(tmp_path):
+    async with operated(tmp_path, PLAIN) as (_, desk):
+        await ask(desk, "add", name="anna", locked=True)
+        user = (await ask(desk, "change", "anna", mountpoints=None, groups=None, locked=None))["user"]
+    assert (user["mountpoints"], user["groups"], user["locked"]) == ([], [], False)
 
 
 async def test_the_first_releases_accounts_and_journal_open_whole(tmp_path):

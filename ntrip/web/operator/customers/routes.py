@@ -35,6 +35,7 @@ def add_customers(app: web.Application, settings: WebSettings, caster: Caster, l
         path = ROOT + route.path.replace("{name}", "{name:[^/]+}")  # a name may hold braces
         app.router.add_route(route.method, path, partial(customers.handle, route, getattr(customers, name)))
     app.router.add_get(f"{ROOT}openapi.json", _describe)
+    app.on_shutdown.append(customers.finish)
 
 
 async def _describe(_: web.Request) -> web.Response:
@@ -46,6 +47,13 @@ class _Customers:
         self._settings, self._caster, self._logins = settings, caster, logins
         # One thread for each kind of work, however many ask.
         self._editing, self._reading = asyncio.Lock(), asyncio.Lock()
+        self._is_stopping = False
+
+    async def finish(self, _: web.Application) -> None:
+        """A change that has begun cannot be called off, so it must still be journalled and answered."""
+        self._is_stopping = True
+        async with self._editing:
+            pass
 
     async def handle(self, route: Route, action: _Action, request: web.Request) -> web.Response:
         try:
@@ -143,6 +151,8 @@ class _Customers:
     ) -> schema.Changed:
         caster, address = self._caster, client_address(request, self._settings)
         async with self._editing:
+            if self._is_stopping:
+                raise Refusal(503, "the caster is stopping, and has not made this change")
             by, edit = self._caller(request), user_edit.UserEdit(action, name, values, revision)
             if refusal := await asyncio.to_thread(user_edit.make, edit, self._accounts_path()):
                 if refusal[0] in (404, 409):  # the caller must see what the file has

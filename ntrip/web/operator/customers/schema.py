@@ -33,12 +33,12 @@ class UsageQuery(MonthQuery):
 
 
 class Rights(_Asked):
-    mountpoints: list[str] = Field(default=[], description="Names or patterns, besides those of the groups")
-    groups: list[str] = Field(default=[])
+    mountpoints: list[str] | None = Field(None, description="Names or patterns, besides those of the groups")
+    groups: list[str] | None = None
     max_sessions: int | None = Field(None, ge=1, le=1_000_000)
     expires: date | None = Field(None, description="The last day, in UTC")
     area: str | None = Field(None, description="One of the list's `areas`")
-    locked: bool = False
+    locked: bool | None = None
 
 
 class NewUser(Rights):
