@@ -67,4 +67,11 @@ def _read(path: Path, *_: int) -> Area:
     polygons = [polygon for polygon in read_polygons(path) if polygon.rings]
     if not polygons:
         raise TransformError(f"{path}: its polygons are empty; export it again")
+    for polygon in polygons:
+        spans_deg = np.concatenate([abs(ring - np.roll(ring, 1, axis=0))[:, 0] for ring in polygon.rings])
+        if ((spans_deg > 180) & (spans_deg < 360)).any():
+            raise TransformError(
+                f"{path}: an edge of {polygon.name} runs over halfway round the Earth;"
+                " split the polygon at longitude 180, or give the edge another corner"
+            )
     return Area(polygons)

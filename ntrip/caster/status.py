@@ -159,7 +159,7 @@ def why_waiting(rover: Rover) -> str | None:
     """In plain words, why a rover gets no data or not all."""
     stream = rover.stream
     if rover.fence and rover.fence.is_holding:
-        return "waiting for GGA, which its area needs"
+        return rover.because_of_gga("waiting for GGA, which its area needs")
     if stream.settings.type == "vrs" and not rover.gga:
         return rover.because_of_gga("waiting for GGA")
     if isinstance(stream, Network):

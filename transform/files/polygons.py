@@ -1,18 +1,22 @@
 """Polygons from GeoJSON: landslides that a fit leaves out, or the area that a service is limited to."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyproj
 
 from transform.errors import TransformError
 from transform.files.tables.cells import quoted
 from transform.geodesy.coordinates import Floats, Mask
-from transform.geodesy.ellipsoid import to_geodetic
+from transform.geodesy.ellipsoid import GRS80, to_geodetic
 from transform.swiss.projection import from_lv95
+
+_LV95 = 2056
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,9 @@ class Polygon:
 
 def read_polygons(path: Path) -> list[Polygon]:
     try:
-        polygons = list(_polygons(json.loads(path.read_bytes()), path.name))
+        content = json.loads(path.read_bytes())
+        _check_crs(content.get("crs"))
+        polygons = list(_polygons(content, path.name))
     except TransformError as error:
         raise TransformError(f"{path}: {error}") from None
     except json.JSONDecodeError as error:
@@ -46,6 +52,21 @@ def read_polygons(path: Path) -> list[Polygon]:
     if not polygons:
         raise TransformError(f"{path}: there is no polygon in it")
     return polygons
+
+
+def _check_crs(member: object) -> None:
+    """The size of the numbers tells degrees from LV95, but not either from a system with like numbers."""
+    if not (code := re.search(r"EPSG(?::[\d.]*:|:|/\d+/)(\d+)", json.dumps(member), re.IGNORECASE)):
+        return
+    try:
+        stated = pyproj.CRS.from_epsg(code[1]).to_2d()
+    except pyproj.exceptions.CRSError:
+        return
+    is_global = stated.is_geographic and stated.ellipsoid and stated.ellipsoid.semi_major_metre == GRS80.a_m
+    if not (is_global or stated.to_epsg() == _LV95):
+        raise TransformError(
+            f"it is in {stated.name}; export it in WGS 84 (EPSG:4326) or LV95 (EPSG:{_LV95})"
+        )
 
 
 def _polygons(item: Any, name: str) -> Iterator[Polygon]:

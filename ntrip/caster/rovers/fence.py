@@ -42,7 +42,9 @@ class AreaFence:
         for owner, areas in self.limits:
             depth_m = max(area.depth_m(gga.lat_deg, gga.lon_deg) for area in areas)
             if depth_m < -margin_m:
-                return f"you are outside the area of {owner}"
+                is_swapped = any(area.depth_m(gga.lon_deg, gga.lat_deg) > 0 for area in areas)
+                hint = ", whose file seems to have latitude before longitude" * is_swapped
+                return f"you are outside the area of {owner}{hint}"
             least_m = min(least_m, depth_m)
         north_deg = (least_m + LEAVE_M) / math.sqrt(2) / METRES_PER_DEGREE
         self._free = gga.lat_deg, gga.lon_deg, north_deg, north_deg / math.cos(math.radians(gga.lat_deg))
@@ -53,8 +55,13 @@ class AreaFence:
         asyncio.get_running_loop().call_later(TELL_S[0], self._tell, rover)
 
     def _tell(self, rover: Rover) -> None:
-        if rover.is_open and rover.fence is self and self.is_holding and not rover.stream.is_other_format:
-            rover.feed.tell(rover, "No corrections until you send GGA: this service is limited to an area")
+        if rover.fence is not self or not self.is_holding or rover.connection.transport.is_closing():
+            return
+        if not rover.is_open:  # an upstream network has yet to answer
+            self.hold(rover)
+        elif not rover.stream.is_other_format:
+            wanted = rover.because_of_gga("No corrections until you send GGA")
+            rover.feed.tell(rover, f"{wanted}: this service is limited to an area")
             asyncio.get_running_loop().call_later(TELL_S[1], self._tell, rover)
 
 

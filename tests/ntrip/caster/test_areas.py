@@ -1,3 +1,4 @@
+import asyncio
 import json
 
 import numpy as np
@@ -9,10 +10,13 @@ from ntrip.accounts import Accounts, generate_password
 from ntrip.accounts.area import REACH_M, Area, load_area
 from ntrip.caster.config import load_config
 from ntrip.caster.rovers import fence
+from ntrip.caster.status import why_waiting
 from ntrip.cli.user import app
+from tests.ntrip.sources.test_network import Upstream, at, gets, network_of
 from tests.support import rtcm
 from tests.support.live import SWISS, running, until, write_config
-from transform.errors import SettingsError
+from tests.support.network import network
+from transform.errors import SettingsError, TransformError
 from transform.files.polygons import Polygon
 
 GEOD = Geod(ellps="GRS80")
@@ -43,6 +47,7 @@ def limited(mountpoint):
 @pytest.fixture(autouse=True)
 def _areas(tmp_path, monkeypatch):
     monkeypatch.setattr(fence, "TELL_S", (0.02, 0.02))
+    monkeypatch.setattr("ntrip.sources.network.LINGER_S", 0.1)
     write_area(tmp_path / "west.geojson", [box(7.0, 46.5, 7.8, 47.2), box(7.2, 46.6, 7.3, 46.7)])
     write_area(tmp_path / "east.geojson", [box(9.0, 46.5, 10.0, 47.0)])
 
@@ -173,6 +178,74 @@ async def test_a_networks_virtual_station_is_kept_to_the_area(tmp_path):
             assert rtcm.observations(1, 1094) not in await rover.until_frame(rtcm.observations(2, 1094))
             rover.send(rtcm.gga(*CHUR))
             assert "outside the area" in rtcm.text(await rover.until_closed())
+
+
+async def test_a_rover_behind_a_slow_network_is_told_what_its_gga_lacks(tmp_path):
+    async with network() as upstream:
+        upstream.reply = b""
+        text = '[mountpoints.VRS]\nsource = "NET"\npublic = true\narea = "west.geojson"\n'
+        async with running(tmp_path, upstream.settings + text) as door:
+            asking = asyncio.create_task(door.rover("VRS", rtcm.gga(*BERN, fix=0)))
+            [session] = await until(lambda: upstream.sessions)
+            await asyncio.sleep(3 * fence.TELL_S[0])
+            session.write(b"ICY 200 OK\r\n\r\n")
+            told = "No corrections until you send GGA (one came, but it has no fix)"
+            await (await asking).until(lambda frames: told in rtcm.text(frames))
+            [rover] = door.caster.sessions.rovers.values()
+            assert why_waiting(rover).endswith("(one came, but it has no fix)")
+
+
+async def test_a_network_opens_no_base_for_a_rover_outside(tmp_path):
+    async with network_of(tmp_path, upstream := Upstream(), mountpoint='area = "west.geojson"') as door:
+        assert (await door.rover("NEAR", at("CHUR"), version=2)).status == 403
+        late, rover = await door.rover("NEAR"), await door.rover("NEAR")
+        late.send(at("CHUR"))
+        assert set(rtcm.numbers(await late.until_closed())) == {1029}
+        rover.send(at("THUN"))
+        await gets(rover, "THUN")
+        rover.send(at("SION"))
+        assert "outside the area" in rtcm.text(await rover.until_closed())
+        assert upstream.bases_asked() == ["THUN"]
+
+
+async def test_swapped_axes_are_named_to_the_rover(tmp_path):
+    write_area(tmp_path / "west.geojson", [box(46.5, 7.0, 47.2, 7.8)])
+    async with running(tmp_path, limited("PLAIN")) as door:
+        for place, is_named in ((BERN, True), (CHUR, False)):
+            rover = await door.rover("PLAIN")
+            rover.send(rtcm.gga(*place))
+            assert rtcm.text(await rover.until_closed()).endswith("latitude before longitude") == is_named
+
+
+def test_an_area_across_the_antimeridian_must_be_split(tmp_path):
+    with pytest.raises(TransformError, match="split the polygon at longitude 180"):
+        load_area(write_area(tmp_path / "whole.geojson", [box(177, -19, -178, -16)]))
+    halves = [box(177, -19, 180, -16)], [box(-180, -19, -178, -16)]
+    area = load_area(write_area(tmp_path / "split.geojson", *halves))
+    assert [area.depth_m(-17, lon_deg) > 0 for lon_deg in (179, -179, 30)] == [True, True, False]
+    assert load_area(write_area(tmp_path / "world.geojson", [box(-180, -90, 180, 90)])).depth_m(-17, 30) > 0
+
+
+@pytest.mark.parametrize(
+    ("crs", "is_projected", "refused"),
+    [
+        ("OGC:1.3:CRS84", False, None),
+        ("EPSG::4258", False, None),
+        ("EPSG::2056", True, None),
+        ("EPSG::4150", False, "CH1903"),
+        ("EPSG::3857", True, "Mercator"),
+    ],
+)
+def test_the_system_that_a_file_states_counts(tmp_path, crs, is_projected, refused):
+    ring = box(2_590_000, 1_190_000, 2_610_000, 1_210_000) if is_projected else box(7, 46, 8, 47)
+    content = {"type": "Polygon", "coordinates": [[[*corner, 500] for corner in ring]]}
+    content["crs"] = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:{crs}"}}
+    (path := tmp_path / "qgis.geojson").write_text(json.dumps(content), encoding="utf-8-sig")
+    if refused:
+        with pytest.raises(TransformError, match=f"it is in .*{refused}.*; export it in"):
+            load_area(path)
+    else:
+        assert load_area(path).depth_m(*BERN[:2]) == REACH_M
 
 
 @pytest.mark.parametrize("option", [["--area", "west.geojson"], ["--lock"]])
