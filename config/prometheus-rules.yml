@@ -13,16 +13,16 @@ groups:
         labels: { severity: warning }
         annotations: { summary: "Node {{ $labels.node }} has {{ $value }} alarms; the operator's page names them" }
       - alert: EpochcasterSourceSilent
-        expr: epochcaster_source_age_seconds > 10 and epochcaster_source_connected == 1
+        expr: epochcaster_source_age_seconds > 10 and epochcaster_source_connected == 1 unless epochcaster_source_resting == 1
         for: 1m
         labels: { severity: warning }
         annotations: { summary: "Source {{ $labels.source }} is connected but silent" }
-      # Leave out sources that are connected on demand, or of the type vrs, with {source!~"A|B"}.
+      # Leave out spare sources with {source!~"A|B"}.
       - alert: EpochcasterSourceGone
-        expr: max by (source) (epochcaster_source_connected) == 0 and on (source) epochcaster_source_age_seconds
+        expr: max by (source) (epochcaster_source_connected + epochcaster_source_resting) == 0
         for: 2m
         labels: { severity: critical }
-        annotations: { summary: "Source {{ $labels.source }} has sent data, and is connected to no node now" }
+        annotations: { summary: "Source {{ $labels.source }} is connected to no node" }
       - alert: EpochcasterSourceFailing
         expr: increase(epochcaster_source_failures_total[5m]) > 10
         labels: { severity: warning }

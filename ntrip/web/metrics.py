@@ -10,6 +10,7 @@ from aiohttp import web
 from prometheus_client import Histogram, Metric, ProcessCollector, generate_latest
 
 from ntrip.caster.caster import Caster
+from ntrip.caster.status import is_resting
 from ntrip.caster.uploads.upload import Upload
 from ntrip.cluster.node import Cluster
 from ntrip.monitor.monitors import Monitors
@@ -21,6 +22,7 @@ _LAG_PROBE_S = 0.1
 
 _OF_SOURCES: dict[str, tuple[str, Callable[[Stream], float | None]]] = {
     "source_connected": ("1 while the source is connected", lambda one: one.is_connected),
+    "source_resting": ("1 while it is opened for rovers, and none needs it", is_resting),
     "source_sessions": (
         "Upstream sessions of a vrs source",
         lambda one: one.vrs.sessions if one.vrs else None,

@@ -58,6 +58,8 @@ class Alerts:
             delivery.put(grouping.due(time.monotonic(), -math.inf, 0))
             delivery.close()
         await asyncio.gather(*(asyncio.to_thread(one.thread.join, _FAREWELL_S) for _, one in receivers))
+        for _, delivery in receivers:
+            delivery.log_undelivered()
 
     def failures(self) -> dict[str, str]:
         return {

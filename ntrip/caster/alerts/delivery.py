@@ -33,7 +33,7 @@ class Delivery:
     def __init__(self, name: str, settings: AlertSettings, caster: CasterSettings) -> None:
         self.name, self.settings, self.caster = name, settings, caster
         self._waiting: deque[Notice] = deque(maxlen=MOST_WAITING)
-        self._lost = 0
+        self._lost = self._on_the_way = 0
         self._problem: str | None = None
         self._trying_since_s: float | None = None
         self._changed = threading.Condition()
@@ -61,23 +61,30 @@ class Delivery:
             self._is_closing = True
             self._changed.notify()
 
+    def log_undelivered(self) -> None:
+        with self._changed:
+            left, self._on_the_way = self._on_the_way + len(self._waiting), 0
+            self._waiting.clear()
+        if left:
+            log.warning("alerts.%s: %d notices were not delivered", self.name, left)
+
     def _run(self) -> None:
         while alert := self._next():
             pause_s = RETRY_S[0]
             while not self._try(alert):
                 with self._changed:
                     if self._is_closing:
-                        left = len(alert.notices) + len(self._waiting)
-                        log.warning("alerts.%s: %d notices were not delivered", self.name, left)
+                        self.log_undelivered()
                         return
                     self._changed.wait_for(lambda: self._is_closing, pause_s)
                 pause_s = min(2 * pause_s, RETRY_S[1])
 
     def _next(self) -> Alert | None:
         with self._changed:
+            self._on_the_way = 0
             self._changed.wait_for(lambda: self._waiting or self._is_closing)
             notices = [self._waiting.popleft() for _ in range(min(len(self._waiting), MOST_IN_A_MESSAGE))]
-            lost, self._lost = self._lost, 0
+            lost, self._lost, self._on_the_way = self._lost, 0, len(notices)
         caster = self.caster
         return Alert(secrets.token_hex(12), caster.name, caster.node, notices, lost) if notices else None
 

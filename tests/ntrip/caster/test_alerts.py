@@ -160,6 +160,16 @@ async def test_what_waits_goes_out_when_the_caster_stops(tmp_path):
         assert hook.told() == [("a", "began")]
 
 
+async def test_the_log_says_what_a_hanging_receiver_never_got(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("ntrip.caster.alerts.alerts._FAREWELL_S", 0.1)
+    async with webhook() as hook:
+        hook.answering.clear()
+        async with running(tmp_path, SWISS + hook.table()) as door:
+            alarms_of(door).update(a="A", b="B")
+            await until(lambda: hook.tried)
+        assert caplog.text.count("alerts.CHAT: 2 notices were not delivered") == 1
+
+
 @pytest.mark.filterwarnings("ignore:Session.login_data", "ignore:Requiring AUTH")
 @pytest.mark.parametrize("security", ["starttls", "tls"])
 async def test_a_mail_keeps_markup_and_line_breaks_as_text(tmp_path, caplog, security):

@@ -6,6 +6,7 @@ import pytest
 from tests.support import rtcm
 from tests.support.live import LISTEN, SWISS, running, until
 from tests.support.needs import ROOT
+from tests.support.network import network
 from tests.support.web import ACCOUNTS, WEB, desk_at, operated, scrape, served_rover, value
 from transform.errors import SettingsError
 
@@ -34,6 +35,13 @@ async def test_metrics_count_what_happened_and_name_no_rover(tmp_path):
     documented = (ROOT / "docs/web.md").read_text()
     for name in {re.sub("_(bucket|count|sum|created)$", "", sample.name) for sample in samples}:
         assert name.startswith("process_") or f"`{name.removeprefix('epochcaster_')}`" in documented
+
+
+async def test_a_source_that_no_rover_needs_is_told_from_one_that_is_gone(tmp_path):
+    async with network() as upstream, operated(tmp_path, upstream.settings + SWISS) as (_, desk):
+        samples = await scrape(desk)
+    assert [value(samples, "source_connected", source=name) for name in ("NET", "ZIMM")] == [0, 0]
+    assert [value(samples, "source_resting", source=name) for name in ("NET", "ZIMM")] == [1, 0]
 
 
 async def test_a_blocked_loop_shows_as_lag(tmp_path):
