@@ -34,6 +34,8 @@ def check(config: Annotated[Path, typer.Argument(help="The TOML configuration.")
         print(
             f"source {name}: {source.type}, {reference}" + f", observed on {source.date}" * bool(source.date)
         )
+        if source.surveyed_m:
+            print("    must send X {:.4f}, Y {:.4f}, Z {:.4f}".format(*source.surveyed_m))
     for name, corrections in loaded.corrections.items():
         correction = next(iter(corrections.values()))
         access = "public" if correction.settings.public else "login needed"

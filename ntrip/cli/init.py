@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -10,7 +11,7 @@ import typer
 
 if TYPE_CHECKING:
     from ntrip.caster.config import LoadedConfig
-    from ntrip.service.starter import Answers
+    from ntrip.service.answers import Answers
 
 T = TypeVar("T")
 
@@ -28,6 +29,14 @@ _ADDRESSES = {
     "relay": _URL,
     "vrs": _URL,
 }
+_COORDINATE = """Where is the base's antenna? Give its reference point, and not the mark below it:
+  its official E,N,H in LV95 and {heights}, or its X,Y,Z
+Coordinate"""
+_FRAME = "The frame of its coordinates: CHTRS95 for LV95, or another, such as ITRF2020"
+_EPOCH = """For which year do its {frame} coordinates hold?
+  1993.0       official LV95, or tied to official points
+  another      the epoch that the survey's report or the network names, as a year or a date"""
+_OBSERVATION = "\n  observation  a network that keeps moving its coordinates with the ground"
 
 
 def init(
@@ -44,8 +53,7 @@ def init(
 ) -> None:
     """Ask what matters, and write a configuration with accounts for one base. Nothing is overwritten."""
     from ntrip.demo.setup import has_official_grids
-    from ntrip.service import starter
-    from transform import parse_epoch
+    from ntrip.service import answers, starter
     from transform.errors import TransformError
 
     def ask(
@@ -64,85 +72,72 @@ def init(
             raise TransformError(f"--{option}: {error}") from None
 
     starter.refuse_to_overwrite(folder, starter.FILES)
-    source = ask("source", source, _SOURCES, "push", lambda text: _one_of(text, ["push", *_ADDRESSES]))
+    source = ask("source", source, _SOURCES, "push", partial(answers.one_of, ["push", *_ADDRESSES]))
     if (source == "push" and address) or (source == "vrs" and coordinate):
         raise TransformError(
             f"a {source} source has no {'--address' if source == 'push' else '--coordinate'}"
         )
-    address = "" if source == "push" else ask("address", address, _ADDRESSES[source], None, str)
-    heights = ask("heights", heights, "Height system: LN02, LHN95, or a grid file", "LN02", _heights)
-    has_grids = heights not in starter.SWISS_HEIGHTS or has_official_grids()
-    question = f"The base antenna's official E,N,H in LV95 and {heights}, or its X,Y,Z"
-    surveyed = None if source == "vrs" else ask("coordinate", coordinate, question, "unknown", _coordinate)
-    if surveyed and starter.is_lv95(surveyed):
-        frame = frame or "CHTRS95"
+    if source != "push":
+        address = ask("address", address, _ADDRESSES[source], None, partial(answers.address, source))
+    heights = ask("heights", heights, "Height system: LN02, LHN95, or a grid file", "LN02", answers.heights)
+    has_grids = heights not in answers.SWISS_HEIGHTS or has_official_grids()
+    surveyed = None
+    if source != "vrs":
+        question = _COORDINATE.format(heights=heights)
+        surveyed = ask("coordinate", coordinate, question, "unknown", partial(answers.coordinate, has_grids))
+    is_official = bool(surveyed and answers.is_lv95(surveyed))
     # Only for an official coordinate, or when told to ask nothing, is there a default.
-    is_official = starter.is_lv95(surveyed) if surveyed else defaults and not frame
-    frame = ask(
-        "frame",
-        frame,
-        "Frame: CHTRS95 for LV95, or such as ITRF2020",
-        "CHTRS95" if is_official else None,
-        str,
+    has_default = is_official or (defaults and not surveyed and not frame)
+    frame = frame or ("CHTRS95" if has_default else None)
+    frame = ask("frame", frame, _FRAME, None, partial(answers.frame, is_official))
+    may_move = source in ("relay", "vrs") and not surveyed
+    question = _EPOCH.format(frame=frame) + (_OBSERVATION if may_move else "")
+    year = ask(
+        "epoch",
+        epoch,
+        f"{question}\nEpoch",
+        "1993.0" if has_default else None,
+        partial(answers.epoch, is_official, may_move),
     )
-    question = "The year that the coordinate holds for: 1993.0 for official LV95, else that of its survey"
-    year = ask("epoch", epoch, question, "1993.0" if is_official else None, parse_epoch)
-    chosen = ask("makes", makes, f"Makes of rover, of {', '.join(starter.MAKES)}", "all", _makes)
-    listen = ask("listen", listen, "Listen on (0.0.0.0:2101 lets other machines in)", "127.0.0.1:2101", str)
-    answers = starter.Answers(source, address, surveyed, frame, year, heights, chosen, listen, has_grids)
-    loaded, passwords = starter.write(folder, answers)
-    print(*_summary(folder, answers, loaded), *_commands(folder, loaded, passwords), sep="\n")
-
-
-def _one_of(text: str, choices: list[str]) -> str:
-    for choice in choices:
-        if choice.lower() == text.lower():
-            return choice
-    raise ValueError(f"{text!r} is none of {', '.join(choices)}")
-
-
-def _heights(text: str) -> str:
-    return text if Path(text).is_file() else _one_of(text, ["LN02", "LHN95"])
-
-
-def _makes(text: str) -> list[str]:
-    from ntrip.service.starter import MAKES
-
-    return MAKES if text.lower() == "all" else [_one_of(word, MAKES) for word in re.split(r"[,\s]+", text)]
-
-
-def _coordinate(text: str) -> list[float] | None:
-    from ntrip.service.starter import is_geocentric, is_lv95
-
-    if text == "unknown":
-        return None
-    words = re.split(r"[,\s]+", text.replace("'", ""))
-    numbers = [float(word) for word in words if re.fullmatch(r"[-+]?\d+(\.\d*)?", word)]
-    if len(words) == len(numbers) == 3 and (is_lv95(numbers) or is_geocentric(numbers)):
-        return numbers
-    raise ValueError(
-        "give LV95 east, north and height, as 2634000.000,1127000.000,650.000, or X,Y,Z in metres"
-    )
+    chosen = ask("makes", makes, f"Makes of rover, of {', '.join(answers.MAKES)}", "all", answers.makes)
+    question = "Listen on (0.0.0.0:2101 lets other machines in)"
+    listen = ask("listen", listen, question, "127.0.0.1:2101", partial(answers.address, "tcp"))
+    told = answers.Answers(source, address or "", surveyed, frame, year, heights, chosen, listen, has_grids)
+    loaded, passwords = starter.write(folder, told)
+    print(*_summary(folder, told, loaded), *_commands(folder, loaded, passwords), sep="\n")
 
 
 def _summary(folder: Path, answers: "Answers", loaded: "LoadedConfig") -> Iterator[str]:
+    import numpy as np
+
     from ntrip.caster.cautions import all_cautions
+    from transform.epochs import LV95_EPOCH
+    from transform.geodesy.coordinates import Ecef
+    from transform.geodesy.ellipsoid import to_geodetic
     from transform.grids import store
 
     yield f"\nWrote {folder / 'caster.toml'} and its accounts. The mountpoints are:"
     for name, corrections in loaded.corrections.items():
         yield f"  {name}: {corrections['BASE'].summary()}"
-    if surveyed_m := loaded.settings.sources["BASE"].surveyed_m:
-        yield "The base must send X {:.4f}, Y {:.4f}, Z {:.4f}.".format(*surveyed_m)
+    base = loaded.settings.sources["BASE"]
+    if base.surveyed_m:
+        yield "The base must send X {:.4f}, Y {:.4f}, Z {:.4f}.".format(*base.surveyed_m)
+        place = to_geodetic(Ecef(*np.array(base.surveyed_m)))
+        yield "  That is latitude {:.9f}, longitude {:.9f}, ellipsoidal height {:.4f} m.".format(*place)
+        yield "  Compare it first with the receiver's own position, which should be within 10 m."
     else:
         yield f"warning: the source is ASSUMED to be in {answers.frame} at {answers.epoch}, unchecked."
         if answers.source != "vrs":
             yield '  A base that surveyed itself in is a metre off. Set "surveyed" in caster.toml.'
+    if answers.epoch == LV95_EPOCH and not loaded.catalog.frame(answers.frame).plate_fixed:
+        yield f"warning: 1993.0 is LV95's epoch, and rare in {answers.frame}, where each year is 25 mm."
     if not answers.has_grids:
         yield f"warning: no {answers.heights} is served until you have the grids; see the end of caster.toml."
     elif answers.heights == "LN02" and not all(map(store.has, store.REFRAME_GRIDS)):
         yield 'warning: LN02 is up to 2 cm off until you run "epochcaster data import reframeLib.jar".'
         yield f"  {store.GETTING_THE_JAR}"
+        if base.surveyed:
+            yield '  So are X, Y and Z above. Afterwards, set the base to those of "epochcaster check".'
     yield from (f"warning: {caution}" for caution in all_cautions(loaded))
 
 

@@ -27,6 +27,7 @@ def has_official_grids() -> bool:
     try:
         store.fetch(wanted)
     except (TransformError, OSError):
+        print("They could not be fetched.", file=sys.stderr)
         return False
     return True
 

@@ -1,11 +1,9 @@
 """A first configuration, with its accounts, from the answers to `epochcaster init`."""
 
-import math
 import re
 import secrets
 import shutil
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 
 import tomlkit
@@ -14,24 +12,12 @@ from ntrip.accounts import generate_password
 from ntrip.accounts.edit import editing
 from ntrip.caster.config import LoadedConfig, make_config
 from ntrip.protocol.client import StreamUrl
+from ntrip.service.answers import KINDS, SWISS_HEIGHTS, Answers, is_lv95
 from ntrip.settings.file import load_settings
-from transform.epochs import LV95_EPOCH
 from transform.errors import TransformError
 from transform.grids.geotiff import read_grid
 
-SWISS_HEIGHTS = ("LN02", "LHN95")
 FILES = ("caster.toml", "accounts.toml", "base.password")
-
-# The end of the mountpoint's name, the makes that it is right for, and what they need.
-KINDS = {
-    "": (("Trimble", "Spectra", "Topcon"), 'datum = "CH1903+"'),
-    "_FULL": (("Leica", "Septentrio"), 'projection = "LV95"'),
-    "_STATION": (
-        ("u-blox", "RTKLIB", "Emlid"),
-        'height_method = "station"    # they must subtract CHGeo2004',
-    ),
-}
-MAKES = [make for makes, _ in KINDS.values() for make in makes]
 
 _HEAD = """\
 # Check it with "epochcaster check caster.toml". Every key is described in docs/configuration.md.
@@ -52,28 +38,6 @@ frame = "CHTRS95"
 epoch = 1993.0
 {own}on_doubt = "disconnect"
 """
-
-
-@dataclass
-class Answers:
-    source: str
-    address: str
-    coordinate: list[float] | None
-    frame: str
-    epoch: float
-    heights: str
-    """One of `SWISS_HEIGHTS`, or a file."""
-    makes: list[str]
-    listen: str
-    has_grids: bool
-
-
-def is_lv95(coordinate: list[float]) -> bool:
-    return 2.4e6 < coordinate[0] < 2.9e6 and 1.0e6 < coordinate[1] < 1.4e6 and 150 < coordinate[2] < 4900
-
-
-def is_geocentric(coordinate: list[float]) -> bool:
-    return 6.3e6 < math.hypot(*coordinate) < 6.4e6
 
 
 def write(folder: Path, answers: Answers) -> tuple[LoadedConfig, dict[str, str]]:
@@ -122,7 +86,7 @@ def _configuration(answers: Answers, folder: Path) -> str:
         text += f"\n[heights.{heights}]\npath = {_value(file.name)}\n"
     text += f'\n[sources.BASE]\ntype = "{answers.source}"\n{_connection(answers, folder)}'
     text += f"frame = {_value(answers.frame)}\n"
-    text += f"epoch = {answers.epoch}    # that the base's coordinate holds for\n"
+    text += f"epoch = {_value(answers.epoch)}    # that the base's coordinate holds for\n"
     text += _surveyed(answers, heights)
     mountpoints = "".join(
         _MOUNTPOINT.format(
@@ -146,10 +110,7 @@ def _connection(answers: Answers, folder: Path) -> str:
         return f"{'device' if answers.source == 'serial' else 'address'} = {_value(answers.address)}\n"
     text, password = "", secrets.token_hex(10)
     if answers.source != "push":
-        try:
-            url = StreamUrl.parse(answers.address)
-        except ValueError as error:
-            raise TransformError(f"the address {error}") from None
+        url = StreamUrl.parse(answers.address)
         text = f"url = {_value(str(url))}\n"
         if not url.login:
             return text
@@ -163,14 +124,10 @@ def _surveyed(answers: Answers, heights: str) -> str:
     note = "    # a base that sends another coordinate is not served\n"
     if not answers.coordinate:
         return "" if answers.source == "vrs" else f"# surveyed = [E, N, H]{note}"
-    if is_geocentric(answers.coordinate):
+    if not is_lv95(answers.coordinate):
         return f"surveyed_m = {answers.coordinate}{note}"
-    if (answers.frame, answers.epoch) != ("CHTRS95", LV95_EPOCH):
-        raise TransformError(
-            "an official LV95 coordinate is in CHTRS95 at 1993.0; for another frame or epoch, give X,Y,Z"
-        )
     return f'surveyed = {answers.coordinate}{note}surveyed_system = "LV95+{heights}"\n'
 
 
-def _value(text: str) -> str:
-    return tomlkit.string(text).as_string()
+def _value(value: str | float) -> str:
+    return tomlkit.item(value).as_string()

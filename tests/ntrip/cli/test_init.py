@@ -62,14 +62,43 @@ def test_it_asks_again_until_an_answer_can_be_right(tmp_path, grids):
         lv03,
         ZIMMERWALD,
         "observation",
+        "2024",
         "",
         "Garmin",
     ]
-    result = init(tmp_path, answers=[*answers, "emlid", ""])
+    result = init(tmp_path, answers=[*answers, "emlid, ublox,", "2101", ""])
     assert result.exit_code == 0, result.output
     loaded = load_config(tmp_path / "caster.toml")
     assert loaded.settings.sources["BASE"].surveyed_m == pytest.approx(ZIMMERWALD_M, abs=0.002)
     assert list(loaded.corrections) == ["LV95_LHN95_STATION"]
+
+
+@pytest.mark.parametrize("option", ["--epoch=2024", "--frame=ITRF2020"])
+def test_an_official_coordinate_has_one_frame_and_epoch(tmp_path, proj_grids, option):
+    result = init(tmp_path, "--defaults", "--coordinate", ZIMMERWALD, option)
+    assert "is in CHTRS95 at 1993.0" in str(result.exception)
+
+
+def test_a_slip_in_one_answer_loses_no_other(tmp_path):
+    typed = ["tcp", "receiver", "receiver:9000", __file__, "", ZIMMERWALD, XYZ, "LV95", "ITRF2020", "1993"]
+    printed = init(tmp_path, answers=[*typed, "", ""]).output
+    assert load_config(tmp_path / "caster.toml").settings.sources["BASE"].surveyed_m == ZIMMERWALD_M
+    assert re.search(r"latitude 46\.87709\d+, longitude 7\.46527\d+, ellipsoidal height 947\.1", printed)
+    assert "rare in ITRF2020" in printed
+
+
+def test_a_network_may_keep_its_coordinates_up_to_date(tmp_path):
+    init(tmp_path, answers=["vrs", "ntrip://caster.example/VRS", "", "ITRF2020", "observation", "", ""])
+    assert load_config(tmp_path / "caster.toml").settings.sources["BASE"].epoch == "observation"
+
+
+def test_check_gives_the_bases_coordinate_anew_once_the_exact_grids_are_there(tmp_path, proj_grids, request):
+    printed = init(tmp_path, "--defaults", "--coordinate", "2602030.770,1191775.062,897.915").output
+    assert 'set the base to those of "epochcaster check"' in printed
+    request.getfixturevalue("grids")
+    printed = CliRunner().invoke(app, ["check", str(tmp_path / "caster.toml")]).output
+    sent_m = re.search(r"must send X (\S+), Y (\S+), Z (\S+)", printed).groups()
+    assert list(map(float, sent_m)) == pytest.approx(ZIMMERWALD_M, abs=0.002)
 
 
 def test_a_networks_password_stays_out_of_the_configuration(tmp_path):
@@ -88,7 +117,11 @@ def test_a_networks_password_stays_out_of_the_configuration(tmp_path):
         (f"--coordinate {XYZ} --frame ITRF2020", "--epoch has no safe default"),
         ("--frame ITRF2020", "--epoch has no safe default"),
         ("--epoch observation", "--epoch"),
-        (f"--coordinate {ZIMMERWALD} --epoch 2024", "is in CHTRS95 at 1993.0"),
+        ("--epoch 2152", "and now"),
+        ("--epoch 1899", "and now"),
+        ("--frame WGS84 --epoch 2024", "--frame: .* name the realisation"),
+        ("--coordinate 567554.849,4331291.084,4633127.032", "longitude 82.53"),
+        ("--coordinate 4341291.084,567554.849,4633127.032", r"height 77\d\d m"),
         (f"--coordinate {ZIMMERWALD}", "data fetch"),
         ("--coordinate 46.9,7.4,900", "give LV95"),
         ("--source relay", "--address"),
@@ -96,7 +129,7 @@ def test_a_networks_password_stays_out_of_the_configuration(tmp_path):
     ],
 )
 def test_what_may_be_wrong_is_refused_and_nothing_is_written(tmp_path, options, why):
-    assert why in str(init(tmp_path / "new", "--defaults", *options.split()).exception)
+    assert re.search(why, str(init(tmp_path / "new", "--defaults", *options.split()).exception))
     assert not (tmp_path / "new").exists()
 
 
