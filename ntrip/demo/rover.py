@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ntrip.correction.stations import minus
 from ntrip.protocol.client import StreamUrl
 from ntrip.protocol.gga import Gga, distance_m, make_gga
 from ntrip.rtcm.framing import Framer, number_of
-from ntrip.rtcm.station import REFERENCE_POINTS, Station
-from ntrip.rtcm.transformation import NODES, RESIDUALS
+from ntrip.rtcm.station import REFERENCE_POINTS, Station, Vector
+from ntrip.rtcm.transformation import HELMERT, NODES, RESIDUALS
 from ntrip.sources.upstream import Upstream, open_upstream
+from transform.geodesy.coordinates import Ecef, Geodetic
+from transform.geodesy.ellipsoid import BESSEL, to_ecef, to_geodetic, translate
 
 _TIMEOUT_S = 120.0
 
@@ -72,6 +75,14 @@ class SimulatedRover:
         self._upstream = await open_upstream(self.url, 2, None, _TIMEOUT_S, gga)
         raise await self._upstream.listen(receive, gga)
 
+    def report_result(self, source_m: Vector) -> None:
+        """A fixed rover's GGA holds its result, which has moved from its place as its station has."""
+        assert self._upstream
+        assert self.station
+        result = translate(self._ecef(), *minus(self.station.position_m, source_m))
+        lat_deg, lon_deg, height_m = map(float, to_geodetic(result))
+        self._upstream.expect_data(make_gga(lat_deg, lon_deg, height_m, fix=4))
+
     async def drive(self) -> None:
         assert self._upstream
         for second in count(1):
@@ -80,7 +91,7 @@ class SimulatedRover:
 
     @property
     def separation_m(self) -> float | None:
-        """What its 1023 tells it to subtract from its ellipsoidal height."""
+        """What its 1021 and 1023 tell it to subtract from its ellipsoidal height."""
         if RESIDUALS.number not in self.last:
             return None
         grid = RESIDUALS.decode(self.last[RESIDUALS.number])
@@ -92,4 +103,10 @@ class SimulatedRover:
             9: (1 - north) * (1 - east),
             10: (1 - north) * east,
         }
-        return float(grid["mean_height_m"] + sum(weight * grid[NODES[n][2]] for n, weight in weights.items()))
+        residual_m = grid["mean_height_m"] + sum(weight * grid[NODES[n][2]] for n, weight in weights.items())
+        datum = HELMERT.decode(self.last[HELMERT.number])
+        on_bessel = to_geodetic(translate(self._ecef(), datum["dx_m"], datum["dy_m"], datum["dz_m"]), BESSEL)
+        return float(self.place.height_m - on_bessel.height_m + residual_m)
+
+    def _ecef(self) -> Ecef:
+        return to_ecef(Geodetic(*np.array(self.place[1:])))

@@ -35,15 +35,16 @@ def has_official_grids() -> bool:
 def mountpoints(has_grids: bool) -> Table:
     own: Table = {"OBSERVED": {"frame": "CHTRS95", "epoch": "observation"}}
     fixed = {"frame": "CHTRS95", "epoch": 1993.0}
+    lv95 = fixed | {"datum": "CH1903+"}  # as the manual's mountpoints of these names
     if has_grids:
-        own["LV95_LHN95"] = fixed | {"heights": "LHN95"}
-        own["LV95_LN02"] = fixed | {"heights": "LN02"}
+        own["LV95_LHN95"] = lv95 | {"heights": "LHN95"}
+        own["LV95_LN02"] = lv95 | {"heights": "LN02"}
         own["LV95_LN02_STATION"] = fixed | {"heights": "LN02", "height_method": "station"}
     else:
         own["CHTRS95_1993"] = fixed
-        own["NAVIGATION"] = fixed | {"heights": "NAVIGATION"}
+        own["NAVIGATION"] = lv95 | {"heights": "NAVIGATION"}
     if all(map(store.has, store.REFRAME_GRIDS)):
-        own["LV95_CHVRF2030"] = fixed | {"heights": "CHVRF2030"}
+        own["LV95_CHVRF2030"] = lv95 | {"heights": "CHVRF2030"}
     # Its rovers stand all over the country, and compute no fix that a long baseline could spoil.
     shared = {"source": SOURCE, "public": True, "max_baseline_km": 30_000}
     return {name: table | shared for name, table in own.items()}

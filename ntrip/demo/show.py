@@ -74,6 +74,10 @@ async def show(
                 _print_invitation(service, main, operator_password)
                 for task in tasks[: len(visits)]:
                     task.cancel()
+                source = service.caster.sources.streams[setup.SOURCE].guard.station
+                assert source
+                for rover in named:
+                    rover.report_result(source.position_m)
                 tasks.append(asyncio.create_task(named[-1].drive()))
                 await asyncio.sleep(0.3)  # until our rovers' lines are past; the user's own are shown
                 logging.getLogger().setLevel(logging.INFO)

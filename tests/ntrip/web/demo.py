@@ -20,7 +20,9 @@ def running_demo():
                 printed += line
             port, mountpoint = re.search(r"ntrip://127\.0\.0\.1:(\d+)/(\w+)", printed).groups()
             url = re.search(r"(http://\S+)/operator", printed)[1]
-            yield SimpleNamespace(url=url, login=login.groups(), port=int(port), mountpoint=mountpoint)
+            yield SimpleNamespace(
+                url=url, login=login.groups(), port=int(port), mountpoint=mountpoint, printed=printed
+            )
         finally:
             process.terminate()
             process.communicate()

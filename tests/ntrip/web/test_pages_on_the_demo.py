@@ -95,6 +95,14 @@ async def test_an_operator_follows_a_rover_whose_agent_is_a_script(demo, door):
         await expect(page.locator("#offline")).to_contain_text("the caster does not answer")
 
 
+async def test_the_page_shows_the_height_that_the_demo_printed(demo):
+    shown_m = float(re.search(r"^ +NAVIGATION .* (\S+)  1021", demo.printed, re.MULTILINE)[1])
+    within_1_mm = "|".join(f"{shown_m + off_m:.3f}" for off_m in (-0.001, 0, 0.001))
+    async with browser_page() as page:
+        await log_in(page, demo.url, *demo.login)
+        await expect(page.locator("#rovers tr", has_text="Davos")).to_contain_text(re.compile(within_1_mm))
+
+
 async def test_both_pages_on_a_phone(demo):
     async with browser_page(PHONE) as page:
         await log_in(page, demo.url, demo.login[0], "wrong")
