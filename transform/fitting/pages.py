@@ -17,6 +17,7 @@ img { width: 45rem; max-width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; width: 100% }
 th, td { padding: .2rem .8rem; border-bottom: 1px solid #ccc; text-align: right }
 th:first-child, td:first-child { text-align: left }
+@media (max-width: 30rem) { table { font-size: .8rem } th, td { padding: .2rem } }
 dl { display: grid; grid-template-columns: auto 1fr; gap: 0 1rem; overflow-wrap: anywhere }
 dt { font-weight: 600; white-space: nowrap } dd { margin: 0 }
 """
