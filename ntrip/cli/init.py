@@ -34,7 +34,7 @@ _COORDINATE = """Where is the base's antenna? Give its reference point, and not 
 Coordinate"""
 _FRAME = "The frame of its coordinates: CHTRS95 for LV95, or another, such as ITRF2020"
 _EPOCH = """For which year do its {frame} coordinates hold?
-  1993.0       official LV95, or tied to official points
+  1993.0       official LV95, or CHTRS95 that is tied to official points
   another      the epoch that the survey's report or the network names, as a year or a date"""
 _OBSERVATION = "\n  observation  a network that keeps moving its coordinates with the ground"
 
