@@ -16,10 +16,10 @@ from ntrip.demo import setup
 from ntrip.demo.base import ZIMMERWALD_M, push_simulated_base
 from ntrip.demo.rover import DAVOS, PLACES, SimulatedRover
 from ntrip.demo.table import moved_m, table
-from ntrip.protocol.client import Refused, StreamUrl
+from ntrip.protocol.client import StreamUrl
 from ntrip.service.running import Service, stop_on_signals
 from ntrip.settings.file import Settings
-from ntrip.sources.pull import SourceEnded
+from ntrip.sources.pull import FAILURES
 from transform.errors import TransformError
 from transform.grids.store import GETTING_THE_JAR
 from transform.settings.toml_file import check_settings
@@ -103,7 +103,7 @@ def _write_accounts(path: Path) -> tuple[str, str]:
 
 
 async def _until_disconnected(peer: Coroutine[Any, Any, None]) -> None:
-    with suppress(OSError, Refused, SourceEnded):
+    with suppress(*FAILURES):
         await peer
 
 

@@ -198,7 +198,7 @@ _due: defaultdict[tuple[asyncio.AbstractEventLoop, int], list[Upstream]] = defau
 async def open_upstream(
     url: StreamUrl, version: int, context: ssl.SSLContext | None, timeout_s: float, gga: Gga | None = None
 ) -> Upstream:
-    """Raises Refused, SourceEnded or OSError unless the caster agrees to send the stream."""
+    """Raises one of FAILURES unless the caster agrees to send the stream."""
     upstream = Upstream(stream_request(url, version, gga), timeout_s)
     accepted, reply = upstream.accepted, upstream._reply
     assert accepted

@@ -49,7 +49,7 @@ class VrsSession:
         self._pause: asyncio.TimerHandle | None = None
 
     async def connect(self, login: tuple[str, str] | None, context: ssl.SSLContext | None) -> None:
-        """Raises Refused, SourceEnded or OSError."""
+        """Raises one of FAILURES."""
         if self._gga and not self._region and self._correction.settings.transforms:
             has_offset = asyncio.Event()  # the request carries the first position
             self._queue.put(Stage.SENDING, _set, has_offset)

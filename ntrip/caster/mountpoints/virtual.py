@@ -15,7 +15,7 @@ from ntrip.protocol.client import Refused
 from ntrip.protocol.gga import Gga
 from ntrip.protocol.request import Request
 from ntrip.settings.sources import VrsSettings
-from ntrip.sources.pull import SourceEnded, in_words
+from ntrip.sources.pull import FAILURES, in_words
 from ntrip.sources.stream.stream import Stream
 from ntrip.sources.vrs import VrsSession
 
@@ -58,7 +58,7 @@ class VirtualMountpoint(Mountpoint):
             session.locate(rover.gga)
         try:
             await session.connect(request.login, self.context)
-        except (OSError, Refused, SourceEnded) as error:
+        except FAILURES as error:
             if settings.pass_login and isinstance(error, Refused) and error.status in (401, 403, 429):
                 raise Refusal(error.status, "the upstream network refused your login") from None
             reason = f"the upstream network failed: {in_words(error, settings.timeout_s)}"

@@ -123,6 +123,13 @@ async def test_a_chain_of_two_casters_with_two_moving_rovers(tmp_path, model):
         assert (await door.rover("M")).status == 502
 
 
+async def test_a_malformed_host_name_is_told_to_the_rover(tmp_path, model):
+    async with running(tmp_path, front(1).replace("127.0.0.1", "127.0.0..1") + model) as door:
+        rover = await door.rover("M")
+        assert rover.status == 502
+        assert "its host name is malformed" in door.caster.sources.streams["NET"].vrs.reason
+
+
 async def test_the_rovers_own_login_goes_upstream(tmp_path, model):
     async with running(tmp_path, NETWORK + model, "up.toml") as up:
         async with running(tmp_path, front(up.port, "pass_login = true") + model) as door:
