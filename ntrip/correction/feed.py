@@ -25,6 +25,17 @@ class Serving(NamedTuple):
 
 
 class Feed:
+    __slots__ = (
+        "_station_frame",
+        "clock",
+        "correction",
+        "filter",
+        "phase",
+        "problem",
+        "receivers",
+        "station_id",
+    )
+
     def __init__(self, correction: Correction, clock: Callable[[], Moment]) -> None:
         self.correction = correction
         self.clock = clock

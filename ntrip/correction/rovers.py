@@ -22,6 +22,11 @@ Group = dict[Receiver, RoverState]
 
 
 class Rovers:
+    __slots__ = (
+        *("ready", "waiting", "changing", "newcomers", "epoch_open", "stations", "station", "has_station"),
+        *("observed_s", "notices", "is_behind", "_feed", "_queue", "_is_live", "_correction", "_shift"),
+    )
+
     def __init__(self, feed: Feed, queue: GeodesyQueue, observed_s: float, is_live: bool) -> None:
         assert feed.correction.shift
         self._feed, self._queue, self._is_live = feed, queue, is_live

@@ -34,6 +34,11 @@ def make_feed(
 
 
 class TransformingFeed(Feed):
+    __slots__ = (
+        *("_rovers", "_as_before", "_repeated_s", "_repeat_s", "_queue", "_is_live", "_hour_s", "_holdback"),
+        *("_held", "_carried", "_passes_all", "_frames", "_own"),
+    )
+
     def __init__(
         self, correction: Correction, clock: Callable[[], Moment], queue: GeodesyQueue, is_live: bool
     ) -> None:

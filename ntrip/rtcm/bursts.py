@@ -36,6 +36,7 @@ class Pattern:
             parts.append(f"{telling}s{size - telling}x")
             at += size
         self.marks = _unpacker(parts)
+        self.has_observations = bool(self.last_flag[1])
 
 
 def _unpacker(parts: Iterable[str]) -> Callable[[bytes], tuple[bytes, ...]]:

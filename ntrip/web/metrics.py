@@ -96,7 +96,11 @@ class _Metrics:
         return web.Response(body=body, headers={"Content-Type": _CONTENT_TYPE})
 
     def _watch(self, stream: Stream) -> None:
-        stream.on_burst = self._delay.observe
+        stream.on_burst = self._time_burst
+
+    def _time_burst(self, delay_s: float) -> None:
+        arrived_s = time.monotonic() - delay_s
+        self._caster.sessions.outbox.then(lambda: self._delay.observe(time.monotonic() - arrived_s))
 
     async def _probe_lag(self) -> None:
         while True:

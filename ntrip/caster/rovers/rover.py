@@ -3,11 +3,11 @@
 import logging
 import os
 import time
-from collections.abc import Callable
 from typing import Protocol
 
 from ntrip.accounts import Account
 from ntrip.caster.listening.connection import Connection
+from ntrip.caster.rovers.outbox import Outbox
 from ntrip.correction.doubts import Doubt, GgaHistory
 from ntrip.correction.feed import Feed
 from ntrip.correction.geodesy_queue import GeodesyQueue, Stage
@@ -42,6 +42,7 @@ class Sessions(Protocol):
     settings: Settings
     queue: GeodesyQueue
     clock: Clock
+    outbox: Outbox
 
     def located(self, rover: "Rover", gga: Gga) -> None: ...
 
@@ -64,12 +65,10 @@ class Fence(Protocol):
 class Rover(Receiver):
     # Every burst touches every rover, and slots save it a cache miss each time.
     __slots__ = (
-        *("_write", "bytes_sent", "chunked", "recorder", "is_open", "swept", "connection", "mountpoint"),
-        *("feed", "stream", "id", "account", "user", "agent", "version", "began_s", "journalled", "logged"),
-        *("fence", "is_looping"),
-        *("history", "doubts", "reviewed_station"),
-        *("_sessions", "_reader", "_unread", "_uploaded_bytes", "_upload_window_ends_s", "_held"),
-        "_offset_s",
+        *("_held", "_outbox", "_transport", "bytes_sent", "chunked", "recorder", "is_open", "swept"),
+        *("connection", "mountpoint", "feed", "stream", "id", "account", "user", "agent", "version"),
+        *("began_s", "journalled", "logged", "fence", "is_looping", "history", "doubts", "reviewed_station"),
+        *("_sessions", "_reader", "_unread", "_uploaded_bytes", "_upload_window_ends_s", "_offset_s"),
     )
 
     feed: Feed
@@ -117,7 +116,7 @@ class Rover(Receiver):
         self._sessions = sessions
         self._held: list[bytes] | None = []
         """What it is sent during the pause behind the reply."""
-        self._write: Callable[[bytes], None] = self._held.append
+        self._outbox, self._transport = sessions.outbox, connection.transport
 
     def __str__(self) -> str:
         who = f"{self.user or 'anonymous'} at {self.connection.address}"
@@ -139,15 +138,14 @@ class Rover(Receiver):
         # A chunk a frame: some clients hand each chunk to a radio link that takes 720 bytes at most.
         data = b"".join(map(chunk, frames) if self.chunked else frames)
         self.bytes_sent += len(data)
-        self._write(data)
+        self._outbox.put(self._transport, data) if self._held is None else self._held.append(data)
         if self.recorder:
             self.recorder(Kind.SENT, b"".join(frames))
 
     def end_pause(self) -> None:
-        held, self._held, transport = self._held, None, self.connection.transport
-        self._write = transport.write
-        if held and not transport.is_closing():
-            transport.write(b"".join(held))
+        held, self._held = self._held, None
+        if held:
+            self._outbox.put(self._transport, b"".join(held))
         if not self.is_open:
             self.hang_up()
 
@@ -211,6 +209,7 @@ class Rover(Receiver):
 
     def hang_up(self) -> None:
         if self._held is None:
+            self._outbox.flush()
             self.connection.finish(LAST_CHUNK if self.chunked else b"")
 
     def close(self, reason: str, level: int = logging.INFO) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Hashable
 from ntrip.caster.listening.connection import CLOSED
 from ntrip.caster.listening.refusals import Refusals
 from ntrip.caster.rovers.doubts import review
+from ntrip.caster.rovers.outbox import Outbox
 from ntrip.caster.rovers.pause import Pauses
 from ntrip.caster.rovers.reconnects import SHORT_S, Reconnects
 from ntrip.caster.rovers.rover import Rover
@@ -40,6 +41,7 @@ class Sessions:
         self.begun = 0
         self.refusals = Refusals()
         self.pauses = Pauses()
+        self.outbox = Outbox()
         self._reconnects = Reconnects()
         self._archive = archive
         self._bytes_of_ended = 0

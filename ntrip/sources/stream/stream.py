@@ -51,7 +51,7 @@ class Stream(Distributor):
         self.taps: list[Tap] = []
         """Are shown all that arrives, as it arrives."""
         self.on_burst: Callable[[float], None] | None = None
-        """Is told the seconds from a burst's arrival in the system until the last rover's write."""
+        """Is told the seconds from a burst's arrival in the system until its last rover has been given it."""
         if self._reconnection:
             self.taps.append(self._reconnection.tap)
         self.hour_late_s = 0.0
@@ -137,7 +137,7 @@ class Stream(Distributor):
         self.traffic.frames += len(frames)
         if self.traffic.timed in (None, self):
             self.traffic.time(self, frames, heard_s)
-        if pattern.last_flag[1]:
+        if pattern.has_observations:
             self.observations_s = heard_s
         arrived_s = heard_s - waited_s(self._descriptor) if self.source.on_burst else None
         for feed in [*self.feeds]:

@@ -70,9 +70,11 @@ def test_whatever_is_lost_observations_follow_their_own_station(steps):
     """At each step the base may reconnect or name another station, and the network may lose that."""
     wire, delivered = [], []
     sender, receiver = shared_source("a", wire.append), shared_source("b", None)
-    feed = Feed(receiver.correction, receiver.clock)
-    feed.relay = delivered.extend
-    receiver.stream.attach(feed)
+
+    class Kept(Feed):
+        relay = delivered.extend
+
+    receiver.stream.attach(Kept(receiver.correction, receiver.clock))
     station_id = None
     for second, (new_id, reconnects, is_lost) in enumerate(steps):
         if reconnects:
