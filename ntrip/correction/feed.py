@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ntrip.correction.correction import Correction
-from ntrip.correction.filters import MessageFilter
+from ntrip.correction.filters import filter_for
 from ntrip.correction.receiver import Moment, Receiver
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.bursts import Pattern
@@ -26,20 +26,14 @@ class Serving(NamedTuple):
 
 class Feed:
     __slots__ = (
+        *("correction", "clock", "filter", "receivers", "problem", "station_id", "phase"),
         "_station_frame",
-        "clock",
-        "correction",
-        "filter",
-        "phase",
-        "problem",
-        "receivers",
-        "station_id",
     )
 
     def __init__(self, correction: Correction, clock: Callable[[], Moment]) -> None:
         self.correction = correction
         self.clock = clock
-        self.filter = MessageFilter(correction.settings, correction.counts)
+        self.filter = filter_for(correction)
         self.receivers: dict[Receiver, None] = {}
         self.problem: str | None = None
         """Why the source's station cannot be served."""

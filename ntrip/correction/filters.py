@@ -119,3 +119,12 @@ class MessageFilter:
         if steady_s - self._antenna_s < _OWN_1008_WAIT_S:
             return []
         return [message._replace(number=1008, frame=null_antenna_frame(station_id_of(message.frame)))]
+
+
+_IDLE = MessageFilter(MountpointSettings(source=["any"]))
+
+
+def filter_for(correction: Correction) -> MessageFilter:
+    """One that passes everything keeps no state, so thousands of virtual stations share it."""
+    own = MessageFilter(correction.settings, correction.counts)
+    return _IDLE if own.is_idle else own

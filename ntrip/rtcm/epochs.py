@@ -45,6 +45,8 @@ _new = tuple.__new__
 
 
 class EpochTracker:
+    __slots__ = ("_times_ms",)
+
     def __init__(self) -> None:
         self._times_ms: dict[int, int] = {}  # of the epoch under way, by message number
 

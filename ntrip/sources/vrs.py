@@ -3,6 +3,7 @@
 import asyncio
 import math
 import ssl
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -29,6 +30,11 @@ _LASTED_S = 1.0
 
 
 class VrsSession:
+    __slots__ = (
+        *("stream", "_state", "_opened_s", "_asked_s", "_settings", "_correction", "_queue", "_upstream"),
+        *("_gga", "_offset", "_region", "_hour_s", "_sent_s", "_pause", "_on_end"),
+    )
+
     def __init__(self, source: Stream, correction: Correction, queue: GeodesyQueue) -> None:
         assert isinstance(source.settings, VrsSettings)
         assert source.vrs
@@ -64,7 +70,7 @@ class VrsSession:
         if self._upstream.is_epochcaster and self._correction.settings.transforms:
             ask = partial(ask_changes, self.stream.name, settings, context)
             changes = await self._upstream.hold_for(self._state.changes(settings.url, ask))
-        self.stream.open(str(url), self._upstream.descriptor, self._upstream.transport)
+        self.stream.open(sys.intern(str(url)), self._upstream.descriptor, self._upstream.transport)
         self.stream.guard.take_listed(changes)
         self._opened_s = time.monotonic()
         self._state.opened()

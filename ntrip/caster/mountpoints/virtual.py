@@ -76,7 +76,7 @@ class VirtualMountpoint(Mountpoint):
             feed.phase, session.stream.hour_late_s = random.random(), random.uniform(0, _HOUR_SPREAD_S)
         session.stream.attach(feed)
         self._start(rover, session.stream, feed)
-        session.start(partial(self._expel_later, rover))
+        session.start(rover.expel_later)
 
     def leave(self, rover: Rover) -> None:
         super().leave(rover)
@@ -104,10 +104,6 @@ class VirtualMountpoint(Mountpoint):
         rover.feed.locate(rover, gga)
         self._sessions[rover].locate(gga)
 
-    def _expel_later(self, rover: Rover, reason: str) -> None:
-        """A network drops its sessions all at once, and the queue spreads that out."""
-        rover.feed.then(partial(self.queue.put, Stage.SENDING, _expel, (rover, reason)))
-
 
 def _tell_wait(batch: list[tuple[Rover, bool]]) -> None:
     for rover, is_first in batch:
@@ -115,8 +111,3 @@ def _tell_wait(batch: list[tuple[Rover, bool]]) -> None:
             rover.feed.tell(rover, "No observations yet: waiting for the upstream network")
             if is_first:
                 log.info("%s is waiting for the upstream network", rover)
-
-
-def _expel(batch: list[tuple[Rover, str]]) -> None:
-    for rover, reason in batch:
-        rover.expel(f"No service: {reason}")

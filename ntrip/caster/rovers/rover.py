@@ -3,6 +3,7 @@
 import logging
 import os
 import time
+from functools import partial
 from typing import Protocol
 
 from ntrip.accounts import Account
@@ -203,6 +204,10 @@ class Rover(Receiver):
             self.close(reason, level)
             self.hang_up()
 
+    def expel_later(self, reason: str) -> None:
+        """A network drops its sessions all at once, and the queue spreads that out."""
+        self.feed.then(partial(self._sessions.queue.put, Stage.SENDING, _expel, (self, reason)))
+
     def dismiss(self, reason: str) -> None:
         self.close(reason, logging.WARNING)
         self.hang_up()
@@ -236,3 +241,8 @@ class Rover(Receiver):
 def _read(rovers: list[Rover]) -> None:
     for rover in rovers:
         rover.read()
+
+
+def _expel(batch: list[tuple[Rover, str]]) -> None:
+    for rover, reason in batch:
+        rover.expel(f"No service: {reason}")

@@ -53,6 +53,11 @@ def _are_other_frames(said: Frame | None, stated: Frame | None) -> bool:
 
 
 class StationGuard:
+    __slots__ = (
+        *("station", "problem", "doubt", "confirms_epoch", "_name", "_settings", "_contradiction"),
+        *("_heights", "_has_heights", "_is_listed_with_heights", "_shifted", "_trusted"),
+    )
+
     def __init__(self, name: str, settings: SourceSettings) -> None:
         self._name, self._settings = name, settings
         self.station: Station | None = None
