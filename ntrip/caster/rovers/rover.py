@@ -112,8 +112,8 @@ class Rover(Receiver):
         self.history = GgaHistory(time.monotonic())
         self.doubts: tuple[Doubt, ...] = ()
         self.reviewed_station: Station | None = None
-        self.swept = (0, 0)
-        """Bytes sent and bytes not yet delivered, when the sweep last came by."""
+        self.swept: int | None = None
+        """The bytes sent when the sweep last came by, if some were not yet delivered."""
         self._sessions = sessions
         self._held: list[bytes] | None = []
         """What it is sent during the pause behind the reply."""

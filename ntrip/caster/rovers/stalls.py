@@ -28,12 +28,11 @@ async def sweep(sessions: Sessions) -> None:
 
 def _is_stalled(rover: Rover) -> bool:
     """Whether something that was waiting at the last visit is waiting still."""
-    sent_before, waiting_before = rover.swept
-    waiting = unacknowledged(rover.connection.descriptor)
+    sent_before, waiting = rover.swept, unacknowledged(rover.connection.descriptor)
     if waiting or sys.platform != "linux":
         waiting += rover.connection.transport.get_write_buffer_size()
-    rover.swept = rover.bytes_sent, waiting
-    return waiting_before > 0 and waiting > rover.bytes_sent - sent_before + _TLS_OVERHEAD_BYTES
+    rover.swept = rover.bytes_sent if waiting else None
+    return sent_before is not None and waiting > rover.bytes_sent - sent_before + _TLS_OVERHEAD_BYTES
 
 
 if sys.platform == "linux":
