@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 _TEND_S = 0.25
 _DOUBTS_S = 1.0
 _ACCOUNTING_S = 60
-_FAREWELL_S = 1.0
+_CLOSING_S = 1.0
 
 
 class Caster:
@@ -86,7 +86,7 @@ class Caster:
             (self._update_alarms, UPDATE_S),
             (self._review_doubts, _DOUBTS_S),
             (self.accounts_watch.look, LOOK_S),
-            (self._keep_accounts, _ACCOUNTING_S),
+            (self._record_usage, _ACCOUNTING_S),
         )
         self._tasks = [asyncio.create_task(repeat(*job)) for job in jobs]
         return self
@@ -171,11 +171,11 @@ class Caster:
         }
         return {key: text for key, text in found.items() if text}
 
-    async def _keep_accounts(self) -> None:
+    async def _record_usage(self) -> None:
         self._expel_unentitled()
         if self.journal:
             for rover in self.sessions.rovers.values():
-                self.journal.progress(rover.now_s, [(rover.id, rover.bytes_sent)])
+                self.journal.progress(rover.id, rover.now_s, rover.bytes_sent)
 
     def _expel_unentitled(self) -> None:
         for rover in list(self.sessions.rovers.values()):
@@ -185,7 +185,7 @@ class Caster:
     async def _close_connections(self) -> None:
         for connection in list(self.connections.open):
             connection.transport.close()
-        deadline_s = time.monotonic() + _FAREWELL_S
+        deadline_s = time.monotonic() + _CLOSING_S
         while self.connections.open and time.monotonic() < deadline_s:
             await asyncio.sleep(0.01)
         for connection in list(self.connections.open):

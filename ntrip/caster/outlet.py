@@ -40,18 +40,18 @@ class Outlet(Receiver):
     def tend(self) -> None:
         settings, streams = self.mountpoint.settings, self.mountpoint.choices
         if self.mountpoint.stopped:
-            self._unplug()
+            self._detach()
             return
         if self._plugged and self not in self._plugged[1].receivers:
-            self._unplug()
+            self._detach()
         current = self._plugged[0] if self._plugged else None
         stream = choose(settings, streams, partial(fitness, settings), current)
         if stream is not current and time.monotonic() - self._dismissed_s > _RETRY_S:
-            self._unplug()
-            self._plug(stream)
+            self._detach()
+            self._attach(stream)
 
     def close(self) -> None:
-        self._unplug()
+        self._detach()
         for stream in self.mountpoint.streams.values():
             stream.want(self, False)
 
@@ -81,13 +81,13 @@ class Outlet(Receiver):
         text = f"Computed for rovers near latitude {place[0]:.4f}, longitude {place[1]:.4f} only"
         return b"".join(text_frames(text, observed_s, feed.station_id))
 
-    def _plug(self, stream: Stream) -> None:
+    def _attach(self, stream: Stream) -> None:
         feed = make_feed(self.mountpoint.corrections[stream.name], stream.now, self.mountpoint.queue)
         self._plugged = stream, feed
         stream.attach(feed)
         feed.join(self)
 
-    def _unplug(self) -> None:
+    def _detach(self) -> None:
         if self._plugged:
             stream, feed = self._plugged
             feed.leave(self)

@@ -43,14 +43,14 @@ class Publication(Outlet):
             passed.append(frame)
         return passed
 
-    def _plug(self, stream: Stream) -> None:
+    def _attach(self, stream: Stream) -> None:
         stream.taps.append(self._watch)
-        super()._plug(stream)
+        super()._attach(stream)
 
-    def _unplug(self) -> None:
+    def _detach(self) -> None:
         if self._plugged:
             self._plugged[0].taps.remove(self._watch)
-        super()._unplug()
+        super()._detach()
         self._station = b""
 
     def _watch(self, kind: Kind, _data: bytes) -> None:

@@ -26,7 +26,7 @@ class Kind(Enum):
     SOURCE = "source"
 
 
-GRAVE = frozenset({Kind.MISSING, Kind.OLD, Kind.TYPED})
+DISCONNECTING = frozenset({Kind.MISSING, Kind.OLD, Kind.TYPED})
 """What `on_doubt = "disconnect"` drops a rover for. A doubtful source is not served in the first place."""
 
 

@@ -19,7 +19,7 @@ _ROUTINE_BATCHES = 2
 class Stage(IntEnum):
     """A round goes through these in order, so what one stage calls for is done in the same round."""
 
-    UPLOADS = 0
+    GGAS = 0
     STATIONS = 1
     ROVERS = 2
     SENDING = 3

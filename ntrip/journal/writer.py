@@ -6,7 +6,7 @@ import math
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from ntrip.journal.store import Batch, Row, Store
@@ -116,9 +116,8 @@ class Journal:
         with self._lock:
             self._append(self._waiting.events, row)
 
-    def progress(self, at: float, bytes_by_session: Iterable[tuple[str, int]]) -> None:
-        for session, bytes_sent in bytes_by_session:
-            self._update(session, at, None, bytes_sent, None)
+    def progress(self, session: str, at: float, bytes_sent: int) -> None:
+        self._update(session, at, None, bytes_sent, None)
 
     def end(self, session: str, at: float, bytes_sent: int, reason: str) -> None:
         self._update(session, at, at, bytes_sent, reason)

@@ -28,7 +28,7 @@ class Body:
             return b""
         if chunks := self._chunks:
             block = chunks.feed(block)
-            self.ended, self.error = chunks.ended, str(chunks.error) if chunks.error else None
+            self.ended, self.error = chunks.ended, chunks.error
         return self._inflate(block) if self._is_compressed else block
 
     def _inflate(self, block: bytes) -> bytes:

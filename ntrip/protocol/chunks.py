@@ -8,10 +8,6 @@ _MAX_SIZE_LINE = 256
 _SIZE_LINE = re.compile(rb"[ \t]*([0-9a-fA-F]{1,8})[ \t]*(?:;.*)?\r?\n")
 
 
-class ChunkError(ValueError):
-    pass
-
-
 def chunk(data: bytes) -> bytes:
     """One chunk; nothing for no data, since an empty chunk would end the stream."""
     return data and b"%X\r\n%b\r\n" % (len(data), data)
@@ -20,7 +16,7 @@ def chunk(data: bytes) -> bytes:
 class Dechunker:
     def __init__(self) -> None:
         self.ended = False
-        self.error: ChunkError | None = None
+        self.error: str | None = None
         """Set, along with `ended`, once the stream makes no sense; the data before that is still given."""
         self._raw = False
         self._started = False
@@ -46,7 +42,7 @@ class Dechunker:
                 self._started, self.ended = True, not self._left
             elif b"\n" in data[at:] or len(data) - at >= _MAX_SIZE_LINE:
                 self.ended = True
-                self.error = ChunkError("the stream was announced as chunked, but a chunk size is missing")
+                self.error = "the stream was announced as chunked, but a chunk size is missing"
             else:
                 break
         self._rest = b"" if self.ended else data[at:]

@@ -69,8 +69,8 @@ class KnownBursts(dict[int, tuple[Pattern, bytes]]):
         said = {one.frame if one.time_ms is None else one.frame[3:6] for one in telling}
         if not said.issubset(self._said) or len(self) >= _MOST_PATTERNS:
             self.clear()
-            is_of_one_mind = len(said) == len({one.number for one in telling})
-            self._said = tuple(said) if is_of_one_mind else ()
+            is_consistent = len(said) == len({one.number for one in telling})
+            self._said = tuple(said) if is_consistent else ()
         is_whole = messages[0].after_epoch and not messages[-1].epoch_open and len(messages) <= _MOST_FRAMES
         if (
             is_whole

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _SHARED = ("source/", "cluster/")
 """Alarms that several nodes may see alike. A full disk, say, is each node's own."""
 _MOST_DIGESTS = 500
-_FAREWELL_S = 3.0
+_CLOSING_S = 3.0
 
 
 class Alerts:
@@ -57,7 +57,7 @@ class Alerts:
         for grouping, delivery in receivers:
             delivery.put(grouping.due(time.monotonic(), -math.inf, 0))
             delivery.close()
-        await asyncio.gather(*(asyncio.to_thread(one.thread.join, _FAREWELL_S) for _, one in receivers))
+        await asyncio.gather(*(asyncio.to_thread(one.thread.join, _CLOSING_S) for _, one in receivers))
         for _, delivery in receivers:
             delivery.log_undelivered()
 

@@ -32,7 +32,7 @@ class Listeners:
         self._activated = activated
         self._sockets: dict[Port, list[socket.socket]] = {}
         self._accepting: dict[socket.socket, asyncio.Task[None]] = {}
-        self._greeting: dict[Connection, asyncio.Task[None]] = {}
+        self._handshakes: dict[Connection, asyncio.Task[None]] = {}
         self._context: ssl.SSLContext | None = None
 
     def bound(self, tls: bool = False) -> list[Address]:
@@ -64,7 +64,7 @@ class Listeners:
 
     async def close(self) -> None:
         await self._close(self._sockets.values())
-        for task in self._greeting.values():
+        for task in self._handshakes.values():
             task.cancel()
 
     async def _close(self, ports: Iterable[list[socket.socket]]) -> None:
@@ -101,9 +101,9 @@ class Listeners:
                 while connections.room <= 0:
                     connections.make_room()
                     await asyncio.sleep(_FOR_ROOM_S)
-                self._greet(*await loop.sock_accept(listener), is_tls)
+                self._start_handshake(*await loop.sock_accept(listener), is_tls)
                 for _ in range(min(connections.room, _HANDSHAKES_AT_ONCE if is_tls else _AT_ONCE)):
-                    self._greet(*listener.accept(), is_tls)
+                    self._start_handshake(*listener.accept(), is_tls)
             except (BlockingIOError, ConnectionError):
                 pass
             except OSError as error:
@@ -112,10 +112,10 @@ class Listeners:
                 await asyncio.sleep(1)
             await asyncio.sleep(0)
 
-    def _greet(self, accepted: socket.socket, peer: tuple[str, int], is_tls: bool) -> None:
+    def _start_handshake(self, accepted: socket.socket, peer: tuple[str, int], is_tls: bool) -> None:
         connection = Connection(self._connections, accepted, peer[0].removeprefix("::ffff:"))
         task = asyncio.get_running_loop().create_task(self._shake_hands(connection, accepted, is_tls))
-        self._greeting[connection] = task
+        self._handshakes[connection] = task
 
     async def _shake_hands(self, connection: Connection, accepted: socket.socket, is_tls: bool) -> None:
         connections = self._connections
@@ -136,7 +136,7 @@ class Listeners:
         except OSError:
             pass  # it has left already
         finally:
-            del self._greeting[connection]
+            del self._handshakes[connection]
             if connection not in connections.open:
                 connections.leave(connection)
 

@@ -59,12 +59,12 @@ class Mountpoint(ABC):
 
     def leave(self, rover: Rover) -> None:
         self.rovers.pop(rover, None)
-        self._unplug(rover)
+        self._detach(rover)
 
-    def _plug(self, rover: Rover, stream: Stream, feed: Feed) -> None:
+    def _attach(self, rover: Rover, stream: Stream, feed: Feed) -> None:
         is_moving = rover in self.rovers
         if is_moving:
-            self._unplug(rover)
+            self._detach(rover)
         self.rovers[rover] = None
         rover.stream, rover.feed = stream, feed
         if recorder := rover.recorder:
@@ -81,13 +81,13 @@ class Mountpoint(ABC):
 
     def _start(self, rover: Rover, stream: Stream, feed: Feed) -> None:
         rover.read_early_gga()
-        self._plug(rover, stream, feed)
+        self._attach(rover, stream, feed)
         if rover.is_open:
             rover.connection.give_to(rover)
             if rover.gga:
                 rover.locate(rover.gga)
 
-    def _unplug(self, rover: Rover) -> None:
+    def _detach(self, rover: Rover) -> None:
         rover.feed.leave(rover)
         if rover.recorder:
             rover.stream.taps.remove(rover.recorder)

@@ -172,9 +172,9 @@ class NetworkMountpoint(Mountpoint):
         if base and choice.at:
             away_km = distance_m(choice.at, *base.place_deg) / 1000
             log.info("%s gets source %s, %.0f km away", rover, base.stream.name, away_km)
-            self._plug(rover, base.stream, self._uses[base].feed)
+            self._attach(rover, base.stream, self._uses[base].feed)
         else:
-            self._plug(rover, self._network, self._no_base)
+            self._attach(rover, self._network, self._no_base)
 
     def _keep_waiting(self, rover: Rover, choice: _Choice, reason: str) -> None:
         if reason != choice.waiting:

@@ -90,4 +90,4 @@ class SharedMountpoint(Mountpoint):
             rover.expel(f"No service: {stream.refusal(self.settings)}")
         elif stream is not rover.stream:
             log.info("%s moves from source %s to %s", rover, rover.stream.name, stream.name)
-            self._plug(rover, stream, self._feeds[stream])
+            self._attach(rover, stream, self._feeds[stream])

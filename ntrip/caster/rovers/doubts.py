@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 
 from ntrip.caster.rovers.rover import Rover
-from ntrip.correction.doubts import GRAVE, Doubt, Kind, baseline_doubt, place_doubt
+from ntrip.correction.doubts import DISCONNECTING, Doubt, Kind, baseline_doubt, place_doubt
 from ntrip.journal import Journal
 from ntrip.protocol.gga import NO_FIX
 from ntrip.settings.file import Settings
@@ -67,7 +67,7 @@ def _act(journal: Journal | None, rover: Rover, found: tuple[Doubt, ...], is_rou
     for doubt in found:
         if is_new := doubt.kind not in known:
             _record(journal, rover, doubt.kind, doubt.text)
-        if doubt.kind in GRAVE and rover.mountpoint.settings.on_doubt == "disconnect":
+        if doubt.kind in DISCONNECTING and rover.mountpoint.settings.on_doubt == "disconnect":
             rover.expel(doubt.text)
             return
         if is_new:

@@ -156,7 +156,7 @@ class Rover(Receiver):
         if len(self._unread) > _MOST_UNREAD_BYTES:
             self.read()
         else:
-            self._sessions.queue.put(Stage.UPLOADS, _read, self)
+            self._sessions.queue.put(Stage.GGAS, _read, self)
 
     def read(self) -> None:
         data, self._unread = self._unread, b""

@@ -161,7 +161,7 @@ async def test_what_waits_goes_out_when_the_caster_stops(tmp_path):
 
 
 async def test_the_log_says_what_a_hanging_receiver_never_got(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("ntrip.caster.alerts.alerts._FAREWELL_S", 0.1)
+    monkeypatch.setattr("ntrip.caster.alerts.alerts._CLOSING_S", 0.1)
     async with webhook() as hook:
         hook.answering.clear()
         async with running(tmp_path, SWISS + hook.table()) as door:

@@ -178,7 +178,7 @@ journal, name = Journal(pathlib.Path(sys.argv[1]), 30), sys.argv[2]
 journal.begin(name, time.time(), name, "LN02", "192.0.2.1", "", name)
 for count in itertools.count():
     journal.position(name, time.time(), 46.0, 7.0, 500.0, 4)
-    journal.progress(time.time(), [(name, count)])
+    journal.progress(name, time.time(), count)
     time.sleep(0.001)
 """
 
