@@ -35,11 +35,15 @@ async def work_off(queue: GeodesyQueue) -> None:
             await has_work.wait()
         due_s = max(due_s, time.monotonic() - _ROUNDS_AT_ONCE * _GATHER_S) + _GATHER_S
         await asyncio.sleep(due_s - time.monotonic())
-        until_s = time.monotonic() + _TURN_S[0]
-        for batch in queue.round():
-            batch()
-            if (paused_s := time.monotonic()) > until_s:
-                await asyncio.sleep(0)
-                # It gets as long as the sockets took, so that neither side starves the other.
-                now_s = time.monotonic()
-                until_s = now_s + min(max(now_s - paused_s, _TURN_S[0]), _TURN_S[1])
+        await _round(queue)
+
+
+async def _round(queue: GeodesyQueue) -> None:
+    until_s = time.monotonic() + _TURN_S[0]
+    for batch in queue.round():
+        batch()
+        if (paused_s := time.monotonic()) > until_s:
+            await asyncio.sleep(0)
+            # It gets as long as the sockets took, so that neither side starves the other.
+            now_s = time.monotonic()
+            until_s = now_s + min(max(now_s - paused_s, _TURN_S[0]), _TURN_S[1])

@@ -27,7 +27,7 @@ class Serving(NamedTuple):
 class Feed:
     __slots__ = (
         *("correction", "clock", "filter", "receivers", "problem", "station_id", "phase"),
-        "_station_frame",
+        *("_station_frame", "__weakref__"),
     )
 
     def __init__(self, correction: Correction, clock: Callable[[], Moment]) -> None:

@@ -1,6 +1,7 @@
 """The rovers of a transforming feed, and when each gets a new station coordinate or height grid."""
 
 import math
+import weakref
 from itertools import filterfalse
 
 from ntrip.correction.correction import Correction
@@ -29,7 +30,9 @@ class Rovers:
 
     def __init__(self, feed: Feed, queue: GeodesyQueue, observed_s: float, is_live: bool) -> None:
         assert feed.correction.shift
-        self._feed, self._queue, self._is_live = feed, queue, is_live
+        self._feed: Feed = weakref.proxy(feed)
+        """Weak, or an ended `vrs` session would stay in memory until a full garbage collection."""
+        self._queue, self._is_live = queue, is_live
         self._correction, self._shift = feed.correction, feed.correction.shift
         self.ready: Group = {}
         """Rovers that have the current station coordinate; all others are `waiting`."""

@@ -33,6 +33,8 @@ def number_of(frame: bytes) -> int:
 class Framer:
     """Finds the good frames in a byte stream, and counts what lies between them."""
 
+    __slots__ = ("_rest", "crc_errors", "frames", "skipped_bytes", "unframed_bytes")
+
     def __init__(self) -> None:
         self.frames = 0
         self.crc_errors = 0

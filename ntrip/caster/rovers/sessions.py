@@ -78,6 +78,7 @@ class Sessions:
 
     def end(self, rover: Rover, reason: str) -> None:
         del self.rovers[rover.id]
+        rover.recorder = None  # it refers to the rover, which would then wait for the garbage collector
         self._bytes_of_ended += rover.bytes_sent
         if account := rover.account:
             self.by_user[account.name] -= 1

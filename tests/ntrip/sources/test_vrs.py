@@ -1,6 +1,7 @@
 """In front of a network that makes virtual stations."""
 
 import errno
+import gc
 from datetime import UTC, datetime
 
 import numpy as np
@@ -9,8 +10,12 @@ from pynmeagps import NMEAReader
 from pyproj import Transformer
 
 from ntrip.accounts import hash_password
+from ntrip.caster.rovers.rover import Rover
+from ntrip.correction.transforming import TransformingFeed
 from ntrip.recordings.playback import files_of, play
 from ntrip.recordings.records import Kind
+from ntrip.sources.stream.stream import Stream
+from ntrip.sources.vrs import VrsSession
 from tests.support import rtcm
 from tests.support.feeds import enu, simulated_model, velocity
 from tests.support.live import running, serving, until
@@ -168,3 +173,35 @@ async def test_an_upstream_socket_that_times_out_ends_a_rover_without_gga(tmp_pa
         [session] = door.caster.mountpoints.current["M"]._sessions.values()
         session._upstream.connection_lost(TimeoutError(errno.ETIMEDOUT, "Connection timed out"))
         assert "upstream network failed" in rtcm.text(await rover.until_closed())
+
+
+@pytest.mark.parametrize("who_ends_it", ["rover", "network"])
+async def test_an_ended_session_is_freed_without_the_garbage_collector(tmp_path, model, caplog, who_ends_it):
+    """The collector seldom looks at what has lived long, so a busy caster would grow by megabytes."""
+
+    caplog.set_level("CRITICAL", "ntrip")  # captured records keep their rovers
+
+    def alive():
+        return sum(type(one) in (Rover, Stream, TransformingFeed, VrsSession) for one in gc.get_objects())
+
+    async with (
+        running(tmp_path, NETWORK + model, "up.toml") as up,
+        running(tmp_path, front(up.port) + model) as door,
+    ):
+        base = await up.base()
+        gc.collect()
+        gc.disable()
+        try:
+            before = alive()
+            rover = await door.rover("M", rtcm.gga(46.5, 8, 900))
+            await until(lambda: up.caster.sessions.rovers)
+            base.send(rtcm.station(ZIMMERWALD) + epoch(1))
+            await rover.until_count(1005)
+            assert alive() > before
+            if who_ends_it == "rover":
+                rover.close()
+            else:
+                next(iter(up.caster.sessions.rovers.values())).expel("The network is closing")
+            await until(lambda: alive() == before)
+        finally:
+            gc.enable()
