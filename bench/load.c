@@ -2,9 +2,9 @@
  *
  * It takes NAME=NUMBER arguments: see `settings`. Each second every base, or every VRS session, sends 1,305 bytes:
  * a 1005, four MSM7 without satellites, and a frame with the time of sending. The rovers dial one after the other,
- * all send a GGA a second after the last has dialled, and otherwise take turns. When all are served it measures,
- * and prints a line of JSON. Then it goes on until standard input ends. An `n` there has the network drop all
- * sessions, and an `r` has all rovers hang up; another line follows when they are all back.
+ * all send a GGA a second after the last has dialled, and otherwise take turns. After 4 s, or later when all are
+ * served, it measures, and prints a line of JSON. Then it goes on until standard input ends. An `n` there has the
+ * network drop all sessions, and an `r` has all rovers hang up; another line follows when they are all back.
  */
 #define _GNU_SOURCE
 #include <arpa/inet.h>
@@ -358,7 +358,7 @@ int main(int count, char **arguments) {
         if (NOW_S > sent_s + 1) broadcast(), sent_s = NOW_S;
     }
     first_tick_s = NOW_S;
-    one_second(), one_second();
+    for (int i = 0; i < 4; i++) one_second(); /* the join's own work is not the standing rovers' */
     double join_s = until_served(), cpu_s = read_clock(server);
 
     counted_from_s = NOW_S;

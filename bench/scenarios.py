@@ -77,7 +77,7 @@ class Trial:
     def __init__(self, scenario: Scenario, seconds: int, folder: Path) -> None:
         self._scenario, self._folder = scenario, folder
         self._load = {"rovers": scenario.rovers, "seconds": seconds} | scenario.load
-        self._hour_after_s = seconds + 9.0
+        self._hour_after_s = seconds + 10.0
         self._users = [generate_password() for _ in range(scenario.rovers if scenario.logins else 0)]
         self._pem = folder / "certificate.pem", folder / "key.pem"
         tls = ["-DTLS", "-lssl", "-lcrypto"] if scenario.tls else []
