@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from pyproj import Transformer
+from pyproj import Geod, Transformer
 
 from tests.support import rtcm
 from tests.support.feeds import enu, simulated_model
-from tests.support.live import running, until
+from tests.support.live import running, taken, until
 from tests.support.rtcm import epoch, observations
 
 
@@ -133,3 +133,29 @@ async def test_new_rovers_avoid_a_base_that_cannot_be_transformed_and_old_ones_a
         (session,) = door.caster.sessions.rovers.values()
         session.mountpoint.tend()
         assert session.stream.name == "B"
+
+
+async def test_among_many_bases_a_rover_gets_the_nearest_that_works(tmp_path):
+    draw = np.random.default_rng(1)
+    places = {f"B{n}": tuple(draw.uniform((46, 6), (47.5, 10))) for n in range(20)}
+    text = "".join(f'[sources.{name}]\ntype = "push"\npassword = "secret"\n' for name in places)
+    text += f'[mountpoints.M]\nsource = {list(places)}\nselect = "nearest"\npublic = true\n'
+    text += "hysteresis_m = 0\nfailover_s = 100\n"
+
+    def nearest(lat, lon):
+        return min(places, key=lambda name: Geod(ellps="GRS80").inv(lon, lat, *places[name][::-1])[2])
+
+    async with running(tmp_path, text) as door:
+        bases = {name: await door.base(name) for name in places}
+        for name, base in bases.items():
+            await taken(door, base, epoch(0, rtcm.ecef(*places[name], 500)), name)
+        rover = await door.rover("M")
+        (session,) = door.caster.sessions.rovers.values()
+        for _ in range(8):
+            lat, lon = draw.uniform((46, 6), (47.5, 10))
+            rover.send(rtcm.gga(lat, lon, 700))
+            await until(lambda lon=lon: session.gga and abs(session.gga.lon_deg - lon) < 1e-6)
+            assert session.stream.name == nearest(lat, lon)
+            bases[session.stream.name].close()
+            del places[session.stream.name]
+            await until(lambda at=(lat, lon): session.stream.name == nearest(*at), "the next nearest")
