@@ -182,7 +182,7 @@ async def test_an_ended_session_is_freed_without_the_garbage_collector(tmp_path,
     caplog.set_level("CRITICAL", "ntrip")  # captured records keep their rovers
 
     def alive():
-        return sum(type(one) in (Rover, Stream, TransformingFeed, VrsSession) for one in gc.get_objects())
+        return {one for one in gc.get_objects() if type(one) in (Rover, Stream, TransformingFeed, VrsSession)}
 
     async with (
         running(tmp_path, NETWORK + model, "up.toml") as up,
@@ -192,7 +192,7 @@ async def test_an_ended_session_is_freed_without_the_garbage_collector(tmp_path,
         gc.collect()
         gc.disable()
         try:
-            before = alive()
+            before = alive()  # which also keeps what earlier tests have left
             rover = await door.rover("M", rtcm.gga(46.5, 8, 900))
             await until(lambda: up.caster.sessions.rovers)
             base.send(rtcm.station(ZIMMERWALD) + epoch(1))
