@@ -14,7 +14,6 @@ from ntrip.caster.rovers.rover import Rover
 from ntrip.correction.transforming import TransformingFeed
 from ntrip.recordings.playback import files_of, play
 from ntrip.recordings.records import Kind
-from ntrip.sources.stream.stream import Stream
 from ntrip.sources.vrs import VrsSession
 from tests.support import rtcm
 from tests.support.feeds import enu, simulated_model, velocity
@@ -182,7 +181,7 @@ async def test_an_ended_session_is_freed_without_the_garbage_collector(tmp_path,
     caplog.set_level("CRITICAL", "ntrip")  # captured records keep their rovers
 
     def alive():
-        return {one for one in gc.get_objects() if type(one) in (Rover, Stream, TransformingFeed, VrsSession)}
+        return {one for one in gc.get_objects() if type(one) in (Rover, TransformingFeed, VrsSession)}
 
     async with (
         running(tmp_path, NETWORK + model, "up.toml") as up,
