@@ -148,12 +148,14 @@ async def flapping_base(port: int, name: str, draw: random.Random) -> None:
     while True:
         _, writer = await asyncio.open_connection("127.0.0.1", port)
         writer.write(f"SOURCE secret /{name}\r\n\r\n".encode())
-        for _ in range(draw.randint(5, 60)):
-            noise = draw.randbytes(50) if draw.random() < 0.1 else b""
-            writer.write(noise + epoch_bytes(int(time.time()) % 86400))
-            await asyncio.sleep(1)
-        writer.write(epoch_bytes(0)[: draw.randint(1, 1000)])
-        writer.transport.abort()
+        try:
+            for _ in range(draw.randint(5, 60)):
+                noise = draw.randbytes(50) if draw.random() < 0.1 else b""
+                writer.write(noise + epoch_bytes(int(time.time()) % 86400))
+                await asyncio.sleep(1)
+            writer.write(epoch_bytes(0)[: draw.randint(1, 1000)])
+        finally:
+            writer.transport.abort()  # also at the end, or it would count as the caster's leak
         counts["flaps"] += 1
         await asyncio.sleep(draw.uniform(0.5, 8))
 
