@@ -115,7 +115,8 @@ async def test_both_pages_on_a_phone(demo):
 
         await page.get_by_role("link", name="Transform points").click()
         await page.get_by_role("button", name="Example").click()
-        await expect(page.locator("#status")).to_contain_text("points")
+        # The worker starts at low priority, so beside busy processes it needs long.
+        await expect(page.locator("#status")).to_contain_text("points", timeout=100_000)
         await expect(page.locator('td[data-column="lat"]').first).to_contain_text("46.87709")
 
         await page.get_by_role("link", name="Operator").click()
