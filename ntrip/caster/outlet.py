@@ -91,5 +91,5 @@ class Outlet(Receiver):
         if self._plugged:
             stream, feed = self._plugged
             feed.leave(self)
-            stream.feeds.remove(feed)
+            stream.detach(feed)
         self._plugged = None

@@ -115,7 +115,7 @@ class Sources:
             stream.guard.check([stream.station_message] if stream.station_message else [], stream.now)
         is_moved = before.record != settings.record or is_shared(before) != is_shared(settings)
         if is_moved and (recorder := self._recorders.pop(stream.name, None)):
-            stream.taps.remove(recorder)
+            stream.remove_tap(recorder)
 
     def _record(self, stream: Stream, settings: Settings) -> None:
         folder = stream.settings.record
@@ -127,7 +127,7 @@ class Sources:
             if each_has_its_own:
                 folder /= quote(settings.caster.node, safe="")
             self._recorders[stream.name] = self._recorder(stream, folder)
-            stream.taps.append(self._recorders[stream.name])
+            stream.add_tap(self._recorders[stream.name])
 
     def _recorder(self, stream: Stream, folder: Path) -> Tap:
         """Only the node that receives a source records it, so a folder that nodes share holds it once."""

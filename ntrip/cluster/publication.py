@@ -44,12 +44,12 @@ class Publication(Outlet):
         return passed
 
     def _attach(self, stream: Stream) -> None:
-        stream.taps.append(self._watch)
+        stream.add_tap(self._watch)
         super()._attach(stream)
 
     def _detach(self) -> None:
         if self._plugged:
-            self._plugged[0].taps.remove(self._watch)
+            self._plugged[0].remove_tap(self._watch)
         super()._detach()
         self._station = b""
 

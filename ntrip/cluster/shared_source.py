@@ -29,7 +29,7 @@ class SharedSource(Feed):
         self._number = 0
         self._station = b""
         self._trusted: tuple[StationGuard, bytes] | None = None
-        stream.feeds.insert(0, self)
+        stream.feeds = (self, *stream.feeds)
 
     @property
     def is_taken(self) -> bool:

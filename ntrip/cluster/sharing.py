@@ -26,7 +26,7 @@ class ClusterSharing(Sharing):
     def adopt(self, stream: Stream) -> None:
         shared = self._shared.get(stream.name)
         if shared and (shared.stream is not stream or not is_shared(stream.settings)):
-            shared.stream.feeds.remove(self._shared.pop(stream.name))
+            shared.stream.detach(self._shared.pop(stream.name))
         if is_shared(stream.settings) and stream.name not in self._shared:
             send = partial(self._send, stream.name)
             self._shared[stream.name] = SharedSource(stream, self._peers.node, self._peers.instance, send)

@@ -51,12 +51,12 @@ class GgaHistory:
     def note(self, gga: Gga, now_s: float) -> bool:
         """True for the first sentence, and for one with another fix."""
         last, self.last = self.last, gga
-        if last and gga[0] == last[0] and gga[1:5] == last[1:5]:
+        if last and gga.lat_deg == last.lat_deg and gga.claim == last.claim:
             self.same, self.heard_s = self.same + 1, now_s
             return False
         self.height_s = None if gga.has_height else self.height_s or self.heard_s
         self.same, self.same_since_s, self.heard_s = 1, now_s, now_s
-        return not last or last[4] != gga[4]
+        return not last or last.fix != gga.fix
 
     def mark_as_unchanging(self) -> None:
         self.same, self.same_since_s = _SAME_SENTENCES, -math.inf

@@ -12,7 +12,7 @@ Item = TypeVar("Item")
 Job = Callable[[list[Any]], None]
 
 BATCH = 200
-HOUR_S = 3600  # the fastest plates move 0.02 mm in this time
+HOUR_S = 3600.0  # the fastest plates move 0.02 mm in this time
 _ROUTINE_BATCHES = 2
 
 

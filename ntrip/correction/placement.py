@@ -61,5 +61,7 @@ def regions_around(correction: Correction, ggas: list[Gga], cells_deg: Floats | 
         # A rover on the very edge of its cell must not fall out of it by rounding.
         sides_deg[::2] = np.maximum(sides_deg[::2], cells_deg[::2] - 1e-10)
         sides_deg[1::2] = np.minimum(sides_deg[1::2], cells_deg[1::2] + 1e-10)
-    limits = np.array([*sides_deg, height_m - up_m, height_m + up_m]).tolist()
-    return list(map(Region, *limits, [gga.is_corrected for gga in ggas]))
+    limits = np.column_stack(
+        [*sides_deg, height_m - up_m, height_m + up_m, [gga.is_corrected for gga in ggas]]
+    )
+    return list(map(Region, limits.view(f"V{limits.strides[0]}").ravel().tolist()))

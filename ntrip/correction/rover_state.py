@@ -1,42 +1,42 @@
 """What one rover is being sent that the others are not."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from struct import Struct
 
 from ntrip.correction.heights.windows import Window
 from ntrip.correction.stations import CarriedStation, plus
 from ntrip.protocol.gga import CORRECTED_FIXES, Gga
-from ntrip.rtcm.station import Vector
+from ntrip.rtcm.station import STATION_KINDS, Vector
 
-HEIGHTS = 1023
+HEIGHTS = len(STATION_KINDS)
+
+_limits = Struct("7d").unpack
 
 
-@dataclass(slots=True)
-class Region:
-    """Where a rover may go before its shift and its height grid need another look."""
+class Region(bytes):
+    """Where a rover may go before its shift and its height grid need another look.
 
-    south_deg: float
-    north_deg: float
-    west_deg: float
-    east_deg: float
-    low_m: float
-    high_m: float
-    is_corrected: bool
+    Its seven numbers are packed, since each would otherwise cost every GGA a cache miss.
+    """
+
+    __slots__ = ()
 
     def holds(self, gga: Gga) -> bool:
-        lat_deg, lon_deg, altitude_m, separation_m, fix, _ = gga
-        return (
-            self.south_deg <= lat_deg <= self.north_deg
-            and self.west_deg <= lon_deg <= self.east_deg
-            and (altitude_m is None or self.low_m <= altitude_m + (separation_m or 0.0) <= self.high_m)
-            and (fix in CORRECTED_FIXES) == self.is_corrected
+        south_deg, north_deg, west_deg, east_deg, low_m, high_m, is_corrected = _limits(self)
+        altitude_m = gga.altitude_m
+        return bool(
+            south_deg <= gga.lat_deg <= north_deg
+            and west_deg <= gga.lon_deg <= east_deg
+            and (altitude_m is None or low_m <= altitude_m + (gga.separation_m or 0.0) <= high_m)
+            and (gga.fix in CORRECTED_FIXES) is (is_corrected > 0.0)
         )
 
 
 @dataclass(slots=True)
 class RoverState:
-    frames: dict[int, bytes] = field(default_factory=lambda: {HEIGHTS: b""})
-    """Its station messages by number, and under HEIGHTS its set of 1021, 1023 and projection."""
+    frames: tuple[bytes, ...] = (b"",) * (HEIGHTS + 1)
+    """Its station messages by their kind, and under HEIGHTS its set of 1021, 1023 and projection."""
     shift_m: Vector | None = None
     """F(R) - R as held in `frames`."""
     window: Window | None = None
@@ -62,6 +62,9 @@ class RoverState:
         """Put into force what was waiting. Gives the keys of the frames that have changed."""
         self.shift_m, self.next_shift_m = self.next_shift_m or self.shift_m, None
         before, shift_m = self.frames, self.shift_m
-        self.frames = {number: one.broadcast(shift_m) for number, one in stations.items()} if shift_m else {}
-        self.frames[HEIGHTS], self.next_heights = self.next_heights or before[HEIGHTS], b""
-        return [key for key, frame in self.frames.items() if frame != before.get(key)]
+        frames = [b""] * HEIGHTS + [self.next_heights or before[HEIGHTS]]
+        if shift_m:
+            for kind, carried in stations.items():
+                frames[kind] = carried.broadcast(shift_m)
+        self.frames, self.next_heights = tuple(frames), b""
+        return [key for key in (*stations, HEIGHTS) if frames[key] != before[key]]

@@ -44,6 +44,7 @@ class Rovers:
         self.epoch_open = False
 
         self.stations: dict[int, CarriedStation] = {}
+        """By their kind, in the order in which they came."""
         self.station: CarriedStation | None = None
         """The newest 1005 or 1006, which may be left over from the source's last connection."""
         self.has_station = False
@@ -125,7 +126,7 @@ class Rovers:
             if not (before and self.has_station and carried.is_same_place(before)):
                 self.stations.clear()
             self.station, self.has_station = carried, True
-        self.stations[carried.station.number] = carried
+        self.stations[carried.kind] = carried
         is_elsewhere = carried.is_reference_point and (
             not before or math.dist(before.station.position_m, carried.station.position_m) > _ELSEWHERE_M
         )
@@ -151,7 +152,7 @@ class Rovers:
         is_new_day = observed_s // 86400 != self.observed_s // 86400
         is_routine, self.is_behind, self.observed_s = not self.is_behind, False, observed_s
         self.notices = self._correction.frame_notices(year_of(observed_s))
-        self.stations = {number: carried[one.station.frame] for number, one in self.stations.items()}
+        self.stations = {kind: carried[one.station.frame] for kind, one in self.stations.items()}
         step_m = (0.0, 0.0, 0.0)
         if before := self.station:
             self.station = carried[before.station.frame]
@@ -245,7 +246,7 @@ class Rovers:
             return
         if receiver in self.waiting:
             self.ready[receiver] = self.waiting.pop(receiver)
-            changed = list(state.frames)
+            changed = list(self.stations)
             state.is_in_use = True
             if self._is_live:
                 self.newcomers[receiver] = self._feed.clock().steady_s
@@ -262,5 +263,4 @@ class Rovers:
         state.is_cautioned = True
 
     def _send_all(self, receiver: Receiver, state: RoverState) -> None:
-        *stations, heights = state.frames.values()
-        receiver.send([*stations, self.notices, heights])
+        receiver.send([*(state.frames[kind] for kind in self.stations), self.notices, state.frames[HEIGHTS]])

@@ -10,7 +10,7 @@ import numpy as np
 from ntrip.correction.batches import for_each
 from ntrip.correction.shift import StationShift, vectors
 from ntrip.rtcm.fields import FieldError
-from ntrip.rtcm.station import PHYSICAL_STATION, Station, Vector
+from ntrip.rtcm.station import PHYSICAL_STATION, STATION_KINDS, Station, Vector
 
 _EARTH_RADIUS_M = (6_340_000, 6_400_000)
 
@@ -33,6 +33,10 @@ class CarriedStation(NamedTuple):
     @property
     def is_reference_point(self) -> bool:
         return self.station.number != PHYSICAL_STATION
+
+    @property
+    def kind(self) -> int:
+        return STATION_KINDS[self.station.number]
 
     def is_same_place(self, other: "CarriedStation") -> bool:
         return (self.station.id, self.station.position_m) == (other.station.id, other.station.position_m)

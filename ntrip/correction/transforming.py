@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from ntrip.correction.correction import Correction
@@ -18,7 +19,7 @@ from ntrip.correction.stations import Carried, carry, minus
 from ntrip.protocol.gga import Gga
 from ntrip.rtcm.bursts import FRAME_DESCRIPTIONS, Pattern
 from ntrip.rtcm.epochs import EpochTracker, Message, station_id_of
-from ntrip.rtcm.station import STATION_MESSAGES, Station, names_no_physical_station
+from ntrip.rtcm.station import STATION_KINDS, STATION_MESSAGES, Station, names_no_physical_station
 
 _PATIENCE_S = 3.0
 _NEWCOMER_S = 2.0
@@ -76,7 +77,7 @@ class TransformingFeed(Feed):
 
     def locate(self, receiver: Receiver, gga: Gga) -> None:
         if not gga.has_height and (last := receiver.gga) and last.has_height:
-            gga = gga._replace(altitude_m=last.altitude_m, separation_m=last.separation_m)
+            gga = replace(gga, altitude_m=last.altitude_m, separation_m=last.separation_m)
         receiver.gga = gga
         if (state := receiver.state) and not (state.region and state.region.holds(gga)):
             self._rovers.place_later(receiver, state)
@@ -92,7 +93,7 @@ class TransformingFeed(Feed):
         if not (state and rovers.station):
             return None
         source = rovers.station.station
-        sent, now = Station(state.frames[source.number]), year_of(rovers.observed_s)
+        sent, now = Station(state.frames[rovers.station.kind]), year_of(rovers.observed_s)
         return Serving(sent.id, sent.position_m, minus(sent.position_m, source.position_m), now)
 
     def process(self, messages: list[Message]) -> None:
@@ -210,11 +211,11 @@ class TransformingFeed(Feed):
 
     def _take_station(self, number: int, frame: bytes) -> bool:
         """False if it has yet to be carried to the epoch of observation."""
-        rovers = self._rovers
-        known = rovers.stations.get(number)
+        rovers, kind = self._rovers, STATION_KINDS[number]
+        known = rovers.stations.get(kind)
         known = known if known and known.station.frame == frame else None
         if known and rovers.has_station:
-            self._add_own(number)
+            self._add_own(kind)
         elif not names_no_physical_station(frame):
             self._flush()
             if not (carried := known or self._carried.get(frame)):

@@ -70,7 +70,7 @@ class Monitor:
 
     def start(self) -> None:
         for stream, tap in self._taps.items():
-            stream.taps.append(tap)
+            stream.add_tap(tap)
             stream.want(self, True)
         self._tasks = [
             asyncio.create_task(repeat(*job)) for job in ((self._run_session, _RETRY_S), (self._solve, 0))
@@ -78,7 +78,7 @@ class Monitor:
 
     async def stop(self) -> None:
         for stream, tap in self._taps.items():
-            stream.taps.remove(tap)
+            stream.remove_tap(tap)
             stream.want(self, False)
         for task in self._tasks:
             task.cancel()

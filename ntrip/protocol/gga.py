@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import anycrc
 
@@ -15,7 +15,7 @@ CORRECTED_FIXES = frozenset({2, 4, 5})
 TYPED_FIXES = frozenset({7, 8})
 NO_FIX = "it has no fix"
 
-_MOST_SEPARATION_M = 110  # the geoid lies between -107 and 86 m
+_MOST_SEPARATION_M = 110.0  # the geoid lies between -107 and 86 m
 
 # A sentence ends with its checksum or, if it has none, with its line.
 _SENTENCE = re.compile(rb"\$([A-Z]{2}GGA,[ -#%-)+-~]{0,240})(?:\*([0-9A-Fa-f]{2})|[\r\n])")
@@ -23,11 +23,17 @@ _SENTENCE = re.compile(rb"\$([A-Z]{2}GGA,[ -#%-)+-~]{0,240})(?:\*([0-9A-Fa-f]{2}
 _checksum: Callable[[bytes], int] = anycrc.CRC(
     width=8, poly=1, init=0, refin=False, refout=False, xorout=0
 ).calc
+_LINE_FEED = ord("\n")
 _METRES = b"M", b"m", b""
-_SIGNS = {b"NE": (1, 1), b"NW": (1, -1), b"SE": (-1, 1), b"SW": (-1, -1)}
+_ANGLE = rb"(\d+?)([0-5]\d(?:\.\d*+)?+|60(?:\.0*+)?+)"  # some receivers round the minutes up to 60
+_FIELDS = re.compile(
+    rb".....,[^,]*+,%b,([NS]),%b,([EW]),[ +0]*+([1-9]) *+,[^,]*+,[^,]*+,([^,]*+),([^,]*+),([^,]*+),"
+    % (_ANGLE, _ANGLE)
+).match
 
 
-class Gga(NamedTuple):
+@dataclass(slots=True)
+class Gga:
     lat_deg: float
     lon_deg: float
     altitude_m: float | None
@@ -51,7 +57,12 @@ class Gga(NamedTuple):
     def has_height(self) -> bool:
         """A height of exactly zero is what a position that was typed in has."""
         altitude_m = self.altitude_m
-        return bool(altitude_m and not -0.005 < altitude_m + (self.separation_m or 0.0) < 0.005)
+        return abs(altitude_m + (self.separation_m or 0.0)) >= 0.005 if altitude_m else False
+
+    @property
+    def claim(self) -> tuple[float, float, float | None, float | None, int]:
+        """All that we take from the sentence."""
+        return self.lat_deg, self.lon_deg, self.altitude_m, self.separation_m, self.fix
 
     @property
     def fix_name(self) -> str:
@@ -101,11 +112,12 @@ class GgaReader:
         data = self._rest + block
         found = _SENTENCE.findall(data)
         self.sentences += len(found)
-        start = -1 if data[-1:] == b"\n" else data.rfind(b"$", -MAX_SENTENCE_BYTES)
+        start = -1 if not data or data[-1] == _LINE_FEED else data.rfind(b"$", -MAX_SENTENCE_BYTES)
         self._rest = b"" if start < 0 or _SENTENCE.match(data, start) else data[start:]
         if not found:
             return None
-        gga, self.problem = _parse(*found.pop())
+        body, checksum = found.pop()
+        gga, self.problem = _parse(body, checksum)
         while found and not gga:
             gga, _ = _parse(*found.pop())
         return gga
@@ -115,31 +127,27 @@ def _parse(body: bytes, checksum: bytes) -> tuple[Gga | None, str | None]:
     """What is sound in a sentence, and in words what is not."""
     if not (_checksum(body) == int(checksum, 16) if checksum else body.count(b",") >= 14):
         return None, "its checksum is wrong" if checksum else "it is cut short"
-    try:
-        _, _, lat, north, lon, east, digit, _, _, altitude, unit, separation, _ = body.split(b",", 12)
-        lat_deg, lon_deg, fix = _degrees(lat), _degrees(lon), int(digit)
-        lat_sign, lon_sign = _SIGNS[north + east]
-    except (ValueError, KeyError):
+    if not (match := _FIELDS(body)):
         return None, _why_no_position(body)
-    if not (0 < fix < 10 and lat_deg <= 90 and lon_deg <= 180 and (lat_deg or lon_deg)):
+    lat, lat_minutes, north, lon, lon_minutes, east, digit, altitude, unit, separation = match.groups()
+    lat_deg, lon_deg = float(lat) + float(lat_minutes) / 60.0, float(lon) + float(lon_minutes) / 60.0
+    # Python compares a float with a float several times as fast as with an int.
+    if lat_deg > 90.0 or lon_deg > 180.0 or lat_deg == lon_deg == 0.0:
         return None, _why_no_position(body)
+    lat_deg, lon_deg = lat_deg if north == b"N" else -lat_deg, lon_deg if east == b"E" else -lon_deg
     try:
-        altitude_m = float(altitude) if altitude else None
-        separation_m = float(separation) if separation else None
+        altitude_m, separation_m = float(altitude or 0), float(separation or 0)
     except ValueError:
-        altitude_m, separation_m = math.nan, None
-    problem = None
-    if not -_MOST_SEPARATION_M <= (separation_m or 0) <= _MOST_SEPARATION_M:
+        altitude_m, separation_m = math.nan, 0.0
+    if not abs(separation_m) <= _MOST_SEPARATION_M:
         problem = "its geoid separation is impossible, perhaps the height in the wrong field"
-    elif not (-1000 < (altitude_m or 0) < 50_000 and unit in _METRES):
+    elif not (-1000.0 < altitude_m < 50_000.0 and unit in _METRES):
         problem = "its height is not a possible one in metres"
-    if problem:
-        altitude_m = separation_m = None
-    elif not separation_m:
-        separation_m = None  # programs that know no geoid write 0, beside a height above sea level
-    # Gga() takes three times as long.
-    fields = lat_sign * lat_deg, lon_sign * lon_deg, altitude_m, separation_m, fix, body
-    return tuple.__new__(Gga, fields), problem
+    else:
+        # Programs that know no geoid write 0, beside a height above sea level.
+        stated_m = altitude_m if altitude else None
+        return Gga(lat_deg, lon_deg, stated_m, separation_m or None, int(digit), body), None
+    return Gga(lat_deg, lon_deg, None, None, int(digit), body), problem
 
 
 def _why_no_position(body: bytes) -> str:
@@ -149,21 +157,12 @@ def _why_no_position(body: bytes) -> str:
     if digit in (b"", b"0") or not (lat + lon).strip(b"0."):
         return NO_FIX
     for name, text, most_deg in (("latitude", lat, 90), ("longitude", lon, 180)):
-        try:
-            if _degrees(text) > most_deg:
-                return f"its {name} is over {most_deg} degrees"
-        except ValueError:
+        if not (angle := re.fullmatch(_ANGLE, text)):
             return f"its {name} is not degrees and two digits of minutes, as in ddmm.mmm"
-    return "its fix type is unknown" if north + east in _SIGNS else "it lacks N or S, or E or W"
-
-
-def _degrees(text: bytes) -> float:
-    """From dddmm.mmm."""
-    whole, _, fraction = text.partition(b".")
-    minutes = float(text[len(whole) - 2 :])
-    if not ((whole + fraction).isdigit() and minutes <= 60):
-        raise ValueError
-    return int(whole[:-2]) + minutes / 60
+        if float(angle[1]) + float(angle[2]) / 60 > most_deg:
+            return f"its {name} is over {most_deg} degrees"
+    has_sides = north in (b"N", b"S") and east in (b"E", b"W")
+    return "its fix type is unknown" if has_sides else "it lacks N or S, or E or W"
 
 
 def _angle(angle_deg: float, digits: int, hemispheres: bytes) -> tuple[bytes, bytes]:

@@ -6,7 +6,7 @@ from struct import Struct
 
 from ntrip.rtcm.epochs import Message, more_follow_flag
 from ntrip.rtcm.framing import crc24q
-from ntrip.rtcm.station import STATION_MESSAGES
+from ntrip.rtcm.station import STATION_KINDS, STATION_MESSAGES
 
 STATE_SPACE = frozenset({*range(1057, 1069), *range(1240, 1271), 4073, 4076})
 """Orbit and clock corrections (SSR). They put a PPP rover in their own frame, whatever the station says."""
@@ -22,8 +22,11 @@ class Pattern:
 
     def __init__(self, frames: tuple[tuple[int, int], ...]) -> None:
         self.stations = [
-            (index, number) for index, (number, _) in enumerate(frames) if number in STATION_MESSAGES
+            (index, STATION_KINDS[number])
+            for index, (number, _) in enumerate(frames)
+            if number in STATION_MESSAGES
         ]
+        """Where each station message stands, and its kind."""
         self.split = _unpacker(f"{size}s" for _, size in frames)
         self.last_flag = 0, 0
         """The byte and the mask of the last observation's "more follow" flag; zeros if there is none."""
@@ -35,6 +38,7 @@ class Pattern:
             telling = size if number in STATION_MESSAGES else 6 if flag else 5
             parts.append(f"{telling}s{size - telling}x")
             at += size
+        self.size = at
         self.marks = _unpacker(parts)
         self.has_observations = bool(self.last_flag[1])
 
@@ -46,29 +50,33 @@ def _unpacker(parts: Iterable[str]) -> Callable[[bytes], tuple[bytes, ...]]:
 _pattern_of = lru_cache(maxsize=1024)(Pattern)
 
 
-class KnownBursts(dict[int, tuple[Pattern, bytes]]):
-    """By their size, recent bursts of whole epochs that all say the same of the station."""
+class KnownBursts:
+    """Recent bursts of whole epochs that all say the same of the station."""
 
-    __slots__ = ("_said",)
+    __slots__ = ("_known", "_said")
 
     def __init__(self) -> None:
+        self._known: tuple[tuple[Pattern, bytes], ...] = ()
+        """Each with its marks; the newest comes first."""
         self._said: tuple[bytes, ...] = ()
+
+    def forget(self) -> None:
+        self._known = ()
 
     def recognise(self, data: bytes) -> Pattern | None:
         """The pattern, if these are good frames that end their epoch and say nothing new of the station."""
-        if known := self.get(len(data)):
-            pattern, marks = known
-            at, mask = pattern.last_flag
-            if b"".join(pattern.marks(data)) == marks and not data[at] & mask and not crc24q(data):
-                return pattern
+        for pattern, marks in self._known:
+            if pattern.size == len(data) and b"".join(pattern.marks(data)) == marks:
+                at, mask = pattern.last_flag
+                return None if data[at] & mask or crc24q(data) else pattern
         return None
 
     def learn(self, messages: list[Message]) -> None:
         """Must be shown every burst that was not recognised."""
         telling = [one for one in messages if one.time_ms is not None or one.number in STATION_MESSAGES]
         said = {one.frame if one.time_ms is None else one.frame[3:6] for one in telling}
-        if not said.issubset(self._said) or len(self) >= _MOST_PATTERNS:
-            self.clear()
+        if not said.issubset(self._said) or len(self._known) >= _MOST_PATTERNS:
+            self.forget()
             is_consistent = len(said) == len({one.number for one in telling})
             self._said = tuple(said) if is_consistent else ()
         is_whole = messages[0].after_epoch and not messages[-1].epoch_open and len(messages) <= _MOST_FRAMES
@@ -79,4 +87,5 @@ class KnownBursts(dict[int, tuple[Pattern, bytes]]):
         ):
             pattern = _pattern_of(tuple((one.number, len(one.frame)) for one in messages))
             data = b"".join(one.frame for one in messages)
-            self[len(data)] = pattern, b"".join(pattern.marks(data))
+            if (new := (pattern, b"".join(pattern.marks(data)))) not in self._known:
+                self._known = (new, *self._known)

@@ -11,6 +11,8 @@ Vector = tuple[float, float, float]
 REFERENCE_POINTS = frozenset({1005, 1006})
 PHYSICAL_STATION = 1032
 STATION_MESSAGES = REFERENCE_POINTS | {PHYSICAL_STATION}
+STATION_KINDS = {number: kind for kind, number in enumerate(sorted(STATION_MESSAGES))}
+"""The place of each in a sequence that holds one of each kind."""
 
 _UNITS_PER_M = 10_000
 _BITS = 38

@@ -94,7 +94,7 @@ class VrsSession:
         if upstream := self._upstream:
             self._upstream = self.stream.on_unfit = None
             upstream.close()
-            self.stream.feeds.clear()
+            self.stream.feeds = ()
             self.stream.close("its rover has left", expected=True)
             self._state.overdue.pop(self, None)
             self._state.closed(was_expecting=self._asked_s is not None)

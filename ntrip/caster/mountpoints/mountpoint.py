@@ -75,7 +75,7 @@ class Mountpoint(ABC):
                 recorder(Kind.GGA, rover.gga.sentence)
             if stream.station_message:
                 recorder(Kind.SOURCE, stream.station_message.frame)
-            stream.taps.append(recorder)
+            stream.add_tap(recorder)
         if not (rover.fence and rover.fence.is_holding):
             feed.join(rover)
 
@@ -90,7 +90,7 @@ class Mountpoint(ABC):
     def _detach(self, rover: Rover) -> None:
         rover.feed.leave(rover)
         if rover.recorder:
-            rover.stream.taps.remove(rover.recorder)
+            rover.stream.remove_tap(rover.recorder)
 
 
 def describe(stream: Stream) -> dict[str, Any]:

@@ -99,7 +99,7 @@ class NetworkMountpoint(Mountpoint):
             self._listed, due = self._network.listed, set(self.rovers)
         for base, use in list(self._uses.items()):
             if not (use.rovers or base in self._network.in_use):
-                base.stream.feeds.remove(self._uses.pop(base).feed)
+                base.stream.detach(self._uses.pop(base).feed)
             elif (state := self._state(base, use.feed)) is not use.state:
                 use.state = state
                 due |= use.rovers
@@ -108,7 +108,7 @@ class NetworkMountpoint(Mountpoint):
 
     def close(self) -> None:
         for base, use in self._uses.items():
-            base.stream.feeds.remove(use.feed)
+            base.stream.detach(use.feed)
 
     def _state(self, base: NetworkBase, feed: Feed) -> _State:
         stream, own = base.stream, fitness(self.settings, base.stream)

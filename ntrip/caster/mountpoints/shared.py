@@ -82,7 +82,7 @@ class SharedMountpoint(Mountpoint):
 
     def close(self) -> None:
         for stream, feed in self._feeds.items():
-            stream.feeds.remove(feed)
+            stream.detach(feed)
 
     def _want(self, is_wanted: bool) -> None:
         for stream in self._feeds:

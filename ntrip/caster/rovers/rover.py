@@ -106,9 +106,8 @@ class Rover(Receiver):
         self.read_early_gga(request.headers.get("ntrip-gga", ""))
         self.recorder: Recorder | None = None
         self.fence: Fence | None = None
-        self.journalled: tuple[Gga, float] | None = None
-        self.logged: tuple[Gga, float] | None = None
-        """Like `journalled`, the last position that was reported, and when."""
+        self.journalled = self.logged = b""
+        """The last position that was reported in each way, as `Sessions` packs it."""
         self.history = GgaHistory(time.monotonic())
         self.doubts: tuple[Doubt, ...] = ()
         self.reviewed_station: Station | None = None
@@ -162,22 +161,19 @@ class Rover(Receiver):
         data, self._unread = self._unread, b""
         if not self.is_open:
             return
-        now_s = time.monotonic()
+        reader, now_s = self._reader, time.monotonic()
         if now_s > self._upload_window_ends_s:
-            self._upload_window_ends_s, self._uploaded_bytes, self._reader.sentences = (
-                now_s + _UPLOAD_WINDOW_S,
-                0,
-                0,
-            )
+            self._upload_window_ends_s = now_s + _UPLOAD_WINDOW_S
+            self._uploaded_bytes = reader.sentences = 0
         self._uploaded_bytes += len(data)
-        gga, limits = self._reader.feed(data), self._sessions.settings.limits
-        if self._reader.sentences > limits.gga_per_s * _UPLOAD_WINDOW_S:
+        gga, limits = reader.feed(data), self._sessions.settings.limits
+        if reader.sentences > limits.gga_per_s * _UPLOAD_WINDOW_S:
             self.expel(f"You sent more than {limits.gga_per_s} GGA a second")
         elif self._uploaded_bytes > limits.upload_bytes_per_s * _UPLOAD_WINDOW_S:
             self.expel(f"You sent more than {limits.upload_bytes_per_s} bytes a second")
         elif gga:
             self.locate(gga)
-        if self._reader.problem not in (None, NO_FIX) and not self.doubts:
+        if reader.problem and reader.problem != NO_FIX and not self.doubts:
             self._sessions.review_soon(self)
 
     def read_early_gga(self, header: str = "") -> None:

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Hashable
+from struct import Struct
 
 from ntrip.caster.listening.connection import CLOSED
 from ntrip.caster.listening.refusals import Refusals
@@ -27,7 +28,8 @@ log = logging.getLogger(__name__)
 
 _JOURNAL_DEG, _LOG_DEG = 0.001, 0.01
 _NEAR_DEG = 0.00001
-_NEAR_AFTER_S = 60
+_NEAR_AFTER_S = 60.0
+_REPORTED = Struct("dddB")  # one object, and so one cache miss a GGA
 _MOST_TYPED = 1000
 
 
@@ -136,28 +138,32 @@ class Sessions:
 
     def located(self, rover: Rover, gga: Gga) -> None:
         if self.journal and _is_news(gga, rover.journalled, _JOURNAL_DEG):
-            rover.journalled = gga, time.monotonic()
+            rover.journalled = _reported(gga)
             self.journal.position(rover.id, rover.now_s, gga.lat_deg, gga.lon_deg, gga.height_m, gga.fix)
         is_quiet = rover.is_looping and rover.now_s - rover.began_s < SHORT_S
         if not is_quiet and self.settings.caster.log_positions and _is_news(gga, rover.logged, _LOG_DEG):
-            rover.logged = gga, time.monotonic()
+            rover.logged = _reported(gga)
             hour_s = self.queue.hour_of(rover.feed.clock().observed_s)
             self.queue.compute(Stage.ROUTINE, _log_positions, rover.feed.correction, hour_s, rover)
 
 
 def _who_and_where(rover: Rover) -> Hashable:
     gga = rover.history.last
-    return rover.user or rover.connection.address, rover.mountpoint.name, gga and gga[:5]
+    return rover.user or rover.connection.address, rover.mountpoint.name, gga and gga.claim
 
 
-def _is_news(gga: Gga, reported: tuple[Gga, float] | None, far_deg: float) -> bool:
+def _reported(gga: Gga) -> bytes:
+    return _REPORTED.pack(gga.lat_deg, gga.lon_deg, time.monotonic(), gga.fix)
+
+
+def _is_news(gga: Gga, reported: bytes, far_deg: float) -> bool:
     """Whether a position is the first, has another fix, or lies elsewhere."""
     if not reported:
         return True
-    (lat_deg, lon_deg, _, _, fix, _), at_s = reported
+    lat_deg, lon_deg, at_s, fix = _REPORTED.unpack(reported)
     moved_deg = abs(gga.lat_deg - lat_deg) + abs(gga.lon_deg - lon_deg)
     is_late = moved_deg >= _NEAR_DEG and time.monotonic() - at_s >= _NEAR_AFTER_S
-    return is_late or moved_deg >= far_deg or gga.fix != fix
+    return bool(is_late or moved_deg >= far_deg or gga.fix != fix)
 
 
 def _log_positions(correction: Correction, hour_s: float, rovers: list[Rover]) -> None:

@@ -31,7 +31,8 @@ class Distributor(SourceState, ABC):
         self, name: str, settings: SourceSettings, source: SourceState | None, clock: Clock | None
     ) -> None:
         super().__init__(name, settings, source, clock)
-        self.feeds: list[Feed] = []
+        self.feeds: tuple[Feed, ...] = ()
+        """A tuple, since one may leave while a burst goes round."""
         self.on_unfit: Callable[[str], None] | None = None
         self._station = StationWatch()
         self._reconnection = None if isinstance(settings, VrsSettings) else Reconnection()
@@ -52,7 +53,7 @@ class Distributor(SourceState, ABC):
         return self._station.message
 
     def attach(self, feed: Feed) -> None:
-        self.feeds.append(feed)
+        self.feeds += (feed,)
         self.forget_bursts()
         settings = feed.correction.settings
         is_barred = self.refusal(settings) or (settings.transforms and not self._is_calm)
@@ -60,9 +61,12 @@ class Distributor(SourceState, ABC):
             feed.process([self.station_message._replace(after_epoch=True, epoch_open=False)])
         feed.expect(self._station.numbers.observers)
 
+    def detach(self, feed: Feed) -> None:
+        self.feeds = tuple(one for one in self.feeds if one is not feed)
+
     def forget_bursts(self) -> None:
         """Have the next ones read frame by frame, for a feed or a guard that has not seen them."""
-        self._known.clear()
+        self._known.forget()
 
     def _distribute(self, messages: list[Message]) -> bool:
         """Whether every feed got them."""
@@ -81,7 +85,7 @@ class Distributor(SourceState, ABC):
             return False
         self.guard.check(_thinned(messages), self.now)
         unfit = self.unfit
-        for feed in list(self.feeds):
+        for feed in self.feeds:
             if (unfit or self.guard.doubt) and (refusal := self.refusal(feed.correction.settings)):
                 unfit = refusal
                 feed.restart()
@@ -162,7 +166,7 @@ class Distributor(SourceState, ABC):
             self._tell_transforming(f"No data: source {self.name} keeps changing its station")
         latest = [message for message in messages[outdated:] if message.number not in STATION_MESSAGES]
         self.guard.check(_thinned(latest), self.now)
-        for feed in list(self.feeds):
+        for feed in self.feeds:
             if not feed.correction.settings.transforms:
                 feed.process(messages)
                 continue
@@ -181,7 +185,7 @@ class Distributor(SourceState, ABC):
         """For the feeds that have not been given it."""
         if message := self.station_message:
             self.guard.check([message], self.now)
-            for feed in list(self.feeds):
+            for feed in self.feeds:
                 if not self.refusal(feed.correction.settings):
                     feed.resume(message._replace(after_epoch=True, epoch_open=False))
                     feed.expect(self._station.numbers.observers)

@@ -3,13 +3,12 @@
 import math
 
 from ntrip.rtcm.epochs import Message, station_id_of
-from ntrip.rtcm.station import REFERENCE_POINTS, STATION_MESSAGES
+from ntrip.rtcm.station import REFERENCE_POINTS, STATION_KINDS, STATION_MESSAGES
 from ntrip.rtcm.station_numbers import StationNumbers
 
 MOST_CHANGES_PER_S = 20
 """Each new station message is work for every rover. A moving base may send ten a second."""
 _SETTLED_S = 86_400
-_PLACES = {number: index for index, number in enumerate(STATION_MESSAGES)}
 
 
 class StationWatch:
@@ -18,7 +17,7 @@ class StationWatch:
     def __init__(self) -> None:
         self.numbers = StationNumbers()
         self._message: Message | None = None
-        self._frames = [b""] * len(_PLACES)
+        self._frames = [b""] * len(STATION_KINDS)
         """The last station message of each kind."""
         self._changes, self._counted_s = 0, -math.inf
         self._moved_s = -math.inf
@@ -37,12 +36,12 @@ class StationWatch:
                 if numbers.observers.get(number) != (observer := station_id_of(frame)):
                     numbers.observe(number, observer)
             elif number in STATION_MESSAGES:
-                if (before := self._frames[_PLACES[number]] or frame) != frame:
+                if (before := self._frames[STATION_KINDS[number]] or frame) != frame:
                     count = index
                     self._count_change(steady_s)
                     if number in REFERENCE_POINTS and station_id_of(before) == station_id_of(frame):
                         self._moved_s = steady_s
-                self._frames[_PLACES[number]] = frame
+                self._frames[STATION_KINDS[number]] = frame
                 if number in REFERENCE_POINTS:
                     self._message = message
                     numbers.name(station_id_of(frame))

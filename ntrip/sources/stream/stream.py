@@ -38,7 +38,7 @@ class Stream(Distributor):
 
     __slots__ = (
         *("taps", "on_burst", "source", "_descriptor", "_transport", "_pacer", "_framer", "_tracker"),
-        *("_known_hour", "_gathered", "_gathered_s", "hour_late_s"),
+        *("_known_from_s", "_gathered", "_gathered_s", "hour_late_s"),
     )
 
     def __init__(
@@ -48,12 +48,12 @@ class Stream(Distributor):
         super().__init__(name, settings, source, clock)
         self.source: Stream = source or self
         """The configured source: itself, unless this is a virtual station or a network's base."""
-        self.taps: list[Tap] = []
+        self.taps: tuple[Tap, ...] = ()
         """Are shown all that arrives, as it arrives."""
         self.on_burst: Callable[[float], None] | None = None
         """Is told the seconds from a burst's arrival in the system until its last rover has been given it."""
         if self._reconnection:
-            self.taps.append(self._reconnection.tap)
+            self.add_tap(self._reconnection.tap)
         self.hour_late_s = 0.0
         """How long after the full hour it notices the next one."""
         self._descriptor: int | None = None
@@ -61,10 +61,16 @@ class Stream(Distributor):
         self._pacer: Pacer | None = None
         self._framer = Framer()
         self._tracker = EpochTracker()
-        self._known_hour: float | None = None
-        """The hour of the system's clock in which known bursts count; None while they do not."""
+        self._known_from_s = math.inf
+        """Known bursts count for an hour from this time of the system's clock."""
         self._gathered: list[Message] = []
         self._gathered_s = 0.0
+
+    def add_tap(self, tap: Tap) -> None:
+        self.taps += (tap,)
+
+    def remove_tap(self, tap: Tap) -> None:
+        self.taps = tuple(one for one in self.taps if one != tap)
 
     def open(
         self, peer: str, descriptor: int | None = None, transport: asyncio.ReadTransport | None = None
@@ -108,12 +114,10 @@ class Stream(Distributor):
         self.traffic.bytes += len(data)
         for tap in self.taps:
             tap(Kind.SOURCE, data)
-        if (time.time() - self.hour_late_s) // HOUR_S == self._known_hour and (
-            pattern := self._known.recognise(data)
-        ):
+        if 0.0 <= time.time() - self._known_from_s < HOUR_S and (pattern := self._known.recognise(data)):
             self._take_known(pattern.split(data), pattern, heard_s)
             return
-        self._known_hour = None
+        self._known_from_s = math.inf
         if self._pacer or len(data) > SLICE_BYTES:
             self._pacer = self._pacer or Pacer(self._read, self._transport)
             self._pacer.feed(data)
@@ -125,7 +129,7 @@ class Stream(Distributor):
             self.observations_s = self.heard_s or 0.0
             self._relay([data])
             return
-        self._known_hour, frames = None, self._framer.feed(data)
+        self._known_from_s, frames = math.inf, self._framer.feed(data)
         self._take(frames)
         if not frames:
             self.unframed_s = self.unframed_s or self.heard_s
@@ -134,13 +138,14 @@ class Stream(Distributor):
             self._after(STRAY_S, self._recover)
 
     def _take_known(self, frames: tuple[bytes, ...], pattern: Pattern, heard_s: float) -> None:
-        self.traffic.frames += len(frames)
-        if self.traffic.timed in (None, self):
-            self.traffic.time(self, frames, heard_s)
+        traffic = self.traffic
+        traffic.frames += len(frames)
+        if traffic.timed is self or traffic.timed is None:
+            traffic.time(self, frames, heard_s)
         if pattern.has_observations:
             self.observations_s = heard_s
         arrived_s = heard_s - waited_s(self._descriptor) if self.source.on_burst else None
-        for feed in [*self.feeds]:
+        for feed in self.feeds:
             feed.process_known(frames, pattern, heard_s)
         if arrived_s:
             self._tell_delay(arrived_s)
@@ -158,7 +163,7 @@ class Stream(Distributor):
                 self._say(logging.INFO, "sends RTCM 3 now")
         if not self._gathered:
             self._gathered_s = heard_s - waited_s(self._descriptor) if self.source.on_burst else heard_s
-        messages, self._known_hour = self._tracker.mark(frames), None
+        messages, self._known_from_s = self._tracker.mark(frames), math.inf
         traffic.frames += len(frames)
         if traffic.timed in (None, self):
             traffic.time(self, frames, heard_s)
@@ -191,7 +196,7 @@ class Stream(Distributor):
             self.on_unfit(self.unfit)
 
     def _relay(self, blocks: list[bytes]) -> None:
-        for feed in list(self.feeds):
+        for feed in self.feeds:
             if not feed.correction.settings.transforms:
                 feed.relay(blocks)
 
@@ -209,7 +214,7 @@ class Stream(Distributor):
         self._known.learn(messages)
         is_within = messages[-1].epoch_open or self._framer.waiting or (self._pacer and self._pacer.is_busy)
         if is_served and not (self.recorded_s or is_within):
-            self._known_hour = hour
+            self._known_from_s = hour * HOUR_S + self.hour_late_s
         self._tell_delay(self._gathered_s)
 
     def _tell_delay(self, arrived_s: float) -> None:

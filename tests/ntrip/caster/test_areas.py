@@ -1,5 +1,6 @@
 import asyncio
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -112,7 +113,7 @@ async def test_a_rover_that_creeps_out_is_dropped_at_the_margin(tmp_path):
         await door.rover("PLAIN", outside(-3000))
         [rover] = door.caster.sessions.rovers.values()
         for metres in range(-3005, 400, 10):
-            rover.locate(rover.gga._replace(lon_deg=GEOD.fwd(7.8, 46.9, 90, metres)[0]))
+            rover.locate(replace(rover.gga, lon_deg=GEOD.fwd(7.8, 46.9, 90, metres)[0]))
             if not rover.is_open:
                 break
         assert metres == 205

@@ -131,7 +131,7 @@ async def test_a_publication_fails_over_and_ends_with_a_reload(tmp_path, broker)
         write_config(tmp_path, broker.section() + text)
         assert await door.service.reload() is None
         streams = door.caster.sources.streams.values()
-        await until(lambda: all(stream.taps == [stream._reconnection.tap] for stream in streams))
+        await until(lambda: all(stream.taps == (stream._reconnection.tap,) for stream in streams))
 
 
 async def test_a_place_outside_the_model_is_an_alarm(tmp_path, broker):
