@@ -3,7 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from transform.errors import OutsideAreaError, TransformError
+from transform.geodesy.coordinates import Floats
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,3 +23,9 @@ def for_each(items: Sequence[Item], compute: Callable[[list[Item]], Sequence[Res
         cause = str(error)
     others = iter(for_each([item for item, is_out in zip(items, failed, strict=True) if not is_out], compute))
     return [cause if is_out else next(others) for is_out in failed]
+
+
+def packed(rows: Floats) -> list[bytes]:
+    """Each row as one object, for `struct`. As floats, each of a rover's numbers would be a cache miss."""
+    whole = np.ascontiguousarray(rows, np.float64)
+    return list(whole.view(f"V{whole.shape[1] * whole.itemsize}").ravel().tolist())

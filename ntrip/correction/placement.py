@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ntrip.correction.batches import for_each
+from ntrip.correction.batches import for_each, packed
 from ntrip.correction.correction import Correction
 from ntrip.correction.heights.windows import Window
 from ntrip.correction.rover_state import Region
@@ -61,7 +61,5 @@ def regions_around(correction: Correction, ggas: list[Gga], cells_deg: Floats | 
         # A rover on the very edge of its cell must not fall out of it by rounding.
         sides_deg[::2] = np.maximum(sides_deg[::2], cells_deg[::2] - 1e-10)
         sides_deg[1::2] = np.minimum(sides_deg[1::2], cells_deg[1::2] + 1e-10)
-    limits = np.column_stack(
-        [*sides_deg, height_m - up_m, height_m + up_m, [gga.is_corrected for gga in ggas]]
-    )
-    return list(map(Region, limits.view(f"V{limits.strides[0]}").ravel().tolist()))
+    limits = [*sides_deg, height_m - up_m, height_m + up_m, [gga.is_corrected for gga in ggas]]
+    return list(map(Region, packed(np.array(limits).T)))

@@ -15,10 +15,7 @@ _limits = Struct("7d").unpack
 
 
 class Region(bytes):
-    """Where a rover may go before its shift and its height grid need another look.
-
-    Its seven numbers are packed, since each would otherwise cost every GGA a cache miss.
-    """
+    """Where a rover may go before its shift and its height grid need another look; `packed`."""
 
     __slots__ = ()
 

@@ -152,9 +152,9 @@ class StationShift:
 
 def stated_point(ggas: Sequence[Gga], geoid: HeightSystem | None, now: float) -> Geodetic:
     """The sentences' positions. Where one omits its geoid's height, that of `geoid` stands in."""
-    point = Geodetic(*np.array([(gga.lat_deg, gga.lon_deg, gga.height_m or 0.0) for gga in ggas]).T)
-    omits = np.array([gga.separation_m is None for gga in ggas])
-    if geoid is None or not omits.any():
+    lat_deg, lon_deg = [gga.lat_deg for gga in ggas], [gga.lon_deg for gga in ggas]
+    point = Geodetic(*np.array([lat_deg, lon_deg, [gga.height_m or 0.0 for gga in ggas]]))
+    if geoid is None or not (omits := np.array([gga.separation_m is None for gga in ggas])).any():
         return point
     altitude_m = point.height_m
     for _ in range(2):  # LN02's separation depends on the ellipsoidal height that is sought

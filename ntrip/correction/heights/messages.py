@@ -5,8 +5,6 @@ import zlib
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ntrip.correction.heights.projections import Projection
 from ntrip.correction.heights.windows import Window, cut_windows
 from ntrip.correction.shift import StationShift
@@ -59,9 +57,14 @@ class HeightMessages:
         """The whole set; only a mountpoint without heights has no window."""
         if window is None:
             return self._before + self._after
-        spacing, row, column, mean_m, residuals_m = window
-        lattice = (row + 0.5) * spacing, (column + 0.5) * spacing, spacing, spacing
-        values = *lattice, modified_julian_day(observed_s) % 65536, mean_m, *residuals_m.tolist()
+        spacing = window.spacing_arcsec
+        lattice = (window.row + 0.5) * spacing, (window.column + 0.5) * spacing, spacing, spacing
+        values = (
+            *lattice,
+            modified_julian_day(observed_s) % 65536,
+            window.mean_m,
+            *window.residuals_m.tolist(),
+        )
         return self._before + self._encode_1023(values) + self._after
 
     def on_lattice(self, point: Geodetic) -> Geodetic:
@@ -69,7 +72,7 @@ class HeightMessages:
         return self._to_target(point) if self._lattice_in_target else point
 
     def windows(self, on_lattice: Geodetic, now: float) -> list[Window | str]:
-        return cut_windows(np.array(on_lattice).T.tolist(), partial(self._surface_m, now))
+        return cut_windows(on_lattice, partial(self._surface_m, now))
 
     def _surface_m(self, now: float, nodes: Geodetic) -> Floats:
         """What the receiver subtracts from its ellipsoidal height after the Helmert step."""

@@ -1,13 +1,14 @@
 """The 4 x 4 heights of a 1023, cut around a rover from a fixed lattice."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from operator import sub
+from struct import Struct
 
 import numpy as np
 
-from ntrip.correction.batches import for_each
-from ntrip.rtcm.station import Vector
+from ntrip.correction.batches import for_each, packed
 from ntrip.rtcm.transformation import MAX_RESIDUAL_M
 from transform.geodesy.coordinates import Floats, Geodetic
 
@@ -16,18 +17,25 @@ SPACINGS_ARCSEC = (15, 5, 1)
 
 _NORTH_STEPS = np.repeat([2, 1, 0, -1], 4)
 _EAST_STEPS = np.tile([-1, 0, 1, 2], 4)
+_middle = Struct("40x2d16x2d40x").unpack  # the corners of the middle cell
 _NOTICEABLE_M = 0.0005  # half a unit of the residual field
 
 Surface = Callable[[Geodetic], Floats]
 
 
-class Window(NamedTuple):
+@dataclass(slots=True)
+class Window:
     spacing_arcsec: int
     row: int
     column: int
     """With `row`, the south-west node of the middle cell, counted from the equator and Greenwich."""
     mean_m: float
-    residuals_m: Floats
+    residuals: bytes
+    """In metres, `packed`."""
+
+    @property
+    def residuals_m(self) -> Floats:
+        return np.frombuffer(self.residuals)
 
     @property
     def cell_deg(self) -> tuple[float, float, float, float]:
@@ -37,26 +45,30 @@ class Window(NamedTuple):
         return south_deg, south_deg + step_deg, west_deg, west_deg + step_deg
 
     def differs_from(self, other: "Window") -> bool:
-        if self[:3] != other[:3]:
+        if (
+            self.row != other.row
+            or self.column != other.column
+            or self.spacing_arcsec != other.spacing_arcsec
+        ):
             return True
-        change_m: list[float] = (self.residuals_m - other.residuals_m).tolist()
-        middle_m, mean_m = change_m[5:7] + change_m[9:11], self.mean_m - other.mean_m
-        return max(middle_m) + mean_m > _NOTICEABLE_M or min(middle_m) + mean_m < -_NOTICEABLE_M
+        middle_m = list(map(sub, _middle(self.residuals), _middle(other.residuals)))
+        mean_m = self.mean_m - other.mean_m
+        return bool(max(middle_m) + mean_m > _NOTICEABLE_M or min(middle_m) + mean_m < -_NOTICEABLE_M)
 
 
-def cut_windows(places: Sequence[Vector], surface: Surface) -> list[Window | str]:
-    """For each latitude, longitude and height, the widest window that fits, or why there is none."""
-    results = for_each(places, partial(_cut, surface, SPACINGS_ARCSEC[0]))
+def cut_windows(points: Geodetic, surface: Surface) -> list[Window | str]:
+    """For each point the widest window that fits, or why there is none."""
+    cut = partial(_cut, surface, np.array(points))
+    results = for_each(range(len(points.lat_deg)), partial(cut, SPACINGS_ARCSEC[0]))
     for spacing_arcsec in SPACINGS_ARCSEC[1:]:
         left = [index for index, result in enumerate(results) if isinstance(result, str)]
-        windows = for_each([places[index] for index in left], partial(_cut, surface, spacing_arcsec))
-        for index, window in zip(left, windows, strict=True):
+        for index, window in zip(left, for_each(left, partial(cut, spacing_arcsec)), strict=True):
             results[index] = window
     return results
 
 
-def _cut(surface: Surface, spacing_arcsec: int, places: list[Vector]) -> list[Window | str]:
-    lat_deg, lon_deg, height_m = np.array(places).T
+def _cut(surface: Surface, points: Floats, spacing_arcsec: int, wanted: list[int]) -> list[Window | str]:
+    lat_deg, lon_deg, height_m = points[:, wanted]
     step_deg = spacing_arcsec / 3600
     rows, columns = np.floor(lat_deg / step_deg).astype(int), np.floor(lon_deg / step_deg).astype(int)
     nodes = Geodetic(
@@ -69,10 +81,10 @@ def _cut(surface: Surface, spacing_arcsec: int, places: list[Vector]) -> list[Wi
     residuals_m = values_m - means_m[:, None]
     fits = np.abs(residuals_m).max(axis=1) <= MAX_RESIDUAL_M
     return [
-        Window(spacing_arcsec, row, column, mean_m, residuals.copy())
+        Window(spacing_arcsec, row, column, mean_m, residuals)
         if fit
         else "the height surface is too steep here for message 1023"
         for row, column, mean_m, residuals, fit in zip(
-            rows.tolist(), columns.tolist(), means_m.tolist(), residuals_m, fits, strict=True
+            rows.tolist(), columns.tolist(), means_m.tolist(), packed(residuals_m), fits.tolist(), strict=True
         )
     ]
