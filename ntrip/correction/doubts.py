@@ -51,7 +51,7 @@ class GgaHistory:
     def note(self, gga: Gga, now_s: float) -> bool:
         """True for the first sentence, and for one with another fix."""
         last, self.last = self.last, gga
-        if last and gga.lat_deg == last.lat_deg and gga.claim == last.claim:
+        if last and gga.lat_deg == last.lat_deg and gga.values == last.values:
             self.same, self.heard_s = self.same + 1, now_s
             return False
         self.height_s = None if gga.has_height else self.height_s or self.heard_s

@@ -11,7 +11,7 @@ from ntrip.correction.correction import Correction
 Item = TypeVar("Item")
 Job = Callable[[list[Any]], None]
 
-BATCH = 200
+BATCH = 400
 HOUR_S = 3600.0  # the fastest plates move 0.02 mm in this time
 _ROUTINE_BATCHES = 2
 

@@ -60,7 +60,7 @@ class Gga:
         return abs(altitude_m + (self.separation_m or 0.0)) >= 0.005 if altitude_m else False
 
     @property
-    def claim(self) -> tuple[float, float, float | None, float | None, int]:
+    def values(self) -> tuple[float, float, float | None, float | None, int]:
         """All that we take from the sentence."""
         return self.lat_deg, self.lon_deg, self.altitude_m, self.separation_m, self.fix
 

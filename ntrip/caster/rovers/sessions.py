@@ -149,7 +149,7 @@ class Sessions:
 
 def _who_and_where(rover: Rover) -> Hashable:
     gga = rover.history.last
-    return rover.user or rover.connection.address, rover.mountpoint.name, gga and gga.claim
+    return rover.user or rover.connection.address, rover.mountpoint.name, gga and gga.values
 
 
 def _reported(gga: Gga) -> bytes:

@@ -132,7 +132,7 @@ def test_the_next_hour_is_spread_out_and_holds_nobody_up(model, batches):
         for batch in mount.queue.round():
             batch()
         placed.append(sum(batches))
-    assert placed == [1, 400, 400, 200]
+    assert placed == [1, 800, 200]
 
 
 def test_after_a_step_of_the_clock_nothing_goes_out_for_the_old_epoch(model):

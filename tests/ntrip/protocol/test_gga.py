@@ -113,3 +113,24 @@ def test_our_own_sentence_keeps_its_ellipsoidal_height():
 
 def test_a_sentence_counts_without_its_line_end():
     assert GgaReader().feed(rtcm.gga(46.5, 8, 900).strip()).height_m == 900
+
+
+@pytest.mark.parametrize(
+    ("place", "expected"),
+    [
+        ("4560.000,N,00760,E,4", (46, 8, 4)),
+        ("030.,S,030,W,04", (-0.5, -0.5, 4)),
+        ("9000.0,S,18000.0,W,9", (-90, -180, 9)),
+        ("4560.001,N,00800.0,E,4", None),
+        ("4630.0,N,18000.1,E,4", None),
+        ("-4630.0,N,00800.0,E,4", None),
+        ("4630e0,N,00800.0,E,4", None),
+        ("4630.0,NE,00800.0,,4", None),
+        ("4630.0,N,00800.0,E,10", None),
+    ],
+)
+def test_the_edges_of_a_position(place, expected):
+    reader = GgaReader()
+    gga = reader.feed(rtcm.nmea(f"GPGGA,1,{place},5,1,900,M,48,M,,"))
+    assert (gga and (gga.lat_deg, gga.lon_deg, gga.fix)) == expected
+    assert bool(reader.problem) == (expected is None)

@@ -66,3 +66,14 @@ def test_bursts_with_and_without_their_station_are_both_recognised():
         known.learn(mount.mark(burst))
     assert all(known.recognise(burst) for burst in (epoch(8), epoch(9)[25:]))
     assert not known.recognise(epoch(8, ELSEWHERE))
+
+
+def test_two_kinds_of_burst_of_one_size_are_told_apart():
+    known, mount = KnownBursts(), Bench("")
+    bursts = [epoch(1), epoch(2)[25:] + epoch(2)[:25]]
+    for burst in bursts:
+        known.learn(mount.mark(burst))
+    for burst in bursts:
+        pattern = known.recognise(burst)
+        [(at, _)] = pattern.stations
+        assert pattern.split(burst)[at] == epoch(1)[:25]
