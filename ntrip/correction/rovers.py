@@ -243,6 +243,7 @@ class Rovers:
             return  # just dismissed
         changed = state.renew(self.stations)
         if not (self.has_station and state.shift_m):
+            assert receiver not in self.ready  # it would get observations without their station
             return
         if receiver in self.waiting:
             self.ready[receiver] = self.waiting.pop(receiver)
