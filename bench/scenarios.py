@@ -88,21 +88,27 @@ class Trial:
             subprocess.run([*openssl.split(), *files], check=True, capture_output=True)
 
     def on_floor(self) -> Figures:
-        scenario, port, door, network = self._scenario, free_port(), free_port(), free_port()
+        scenario, port, rover_port, network = self._scenario, free_port(), free_port(), free_port()
         command = [sys.executable, BENCH / "floors.py", port]
-        command += ["--proxy", door, network] if scenario.vrs else []
-        command += ["--tls", door, *self._pem] if scenario.tls else []
+        command += ["--proxy", rover_port, network] if scenario.vrs else []
+        command += ["--tls", rover_port, *self._pem] if scenario.tls else []
         with started(command, port, self._folder / "log") as server:
-            return self._run(server, {"port": door if scenario.vrs or scenario.tls else port}, network, None)
+            return self._run(
+                server, {"port": rover_port if scenario.vrs or scenario.tls else port}, network, None
+            )
 
     def on_caster(self) -> Figures:
         """The full hour should come just after the measuring, and is put off if that was too early."""
-        scenario, door, network = self._scenario, free_port(), free_port()
-        tables = self._tables(door, network)
+        scenario, rover_port, network = self._scenario, free_port(), free_port()
+        tables = self._tables(rover_port, network)
         hour_s = math.ceil(time.time() + self._hour_after_s)
         ahead_s = -hour_s % 3600 if scenario.hour else (60 - int(time.time())) % 3600
         with caster(tables, ahead_s=ahead_s) as server:
-            load = {"port": door if scenario.tls else server.port, "needs_1023": 1, "clock_ahead_s": ahead_s}
+            load = {
+                "port": rover_port if scenario.tls else server.port,
+                "needs_1023": 1,
+                "clock_ahead_s": ahead_s,
+            }
             figures = self._run(
                 server, load | ({"mountpoints": 1} if scenario.nearest else {}), network, hour_s
             )

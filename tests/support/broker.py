@@ -91,21 +91,21 @@ async def mosquitto(folder, options="allow_anonymous true"):
 
 @asynccontextmanager
 async def nodes(folder, *texts):
-    """In this process. Gives a Door for each, which also has `cluster`, once all know each other."""
+    """In this process. Gives a LiveCaster for each, which also has `cluster`, once all know each other."""
     async with AsyncExitStack() as stack:
-        doors = []
+        casters = []
         for index, text in enumerate(texts):
-            doors.append(await stack.enter_async_context(running(folder, text, f"{index}.toml")))
-            doors[-1].cluster = doors[-1].service.cluster
-        await acquainted(*doors)
-        yield doors
+            casters.append(await stack.enter_async_context(running(folder, text, f"{index}.toml")))
+            casters[-1].cluster = casters[-1].service.cluster
+        await acquainted(*casters)
+        yield casters
 
 
-async def acquainted(*doors):
+async def acquainted(*casters):
     """A node sends its status behind each beat that introduces it."""
 
-    def knows_all(door):
-        others = door.service.cluster.others()
-        return len(others) >= len(doors) - 1 and all(other["sources"] for other in others.values())
+    def knows_all(live):
+        others = live.service.cluster.others()
+        return len(others) >= len(casters) - 1 and all(other["sources"] for other in others.values())
 
-    await until(lambda: all(door.service.cluster.connected and knows_all(door) for door in doors))
+    await until(lambda: all(live.service.cluster.connected and knows_all(live) for live in casters))

@@ -8,7 +8,7 @@ from playwright.async_api import async_playwright
 from tests.support.needs import program
 
 PHONE = {"width": 375, "height": 740}
-DESK = {"width": 1200, "height": 900}
+DESKTOP = {"width": 1200, "height": 900}
 QUIET = [
     "--disable-gpu",
     "--disable-quic",
@@ -21,7 +21,7 @@ QUIET = [
 
 
 @asynccontextmanager
-async def browser_page(viewport=DESK, **context_options):
+async def browser_page(viewport=DESKTOP, **context_options):
     """A Playwright page. A script error, a breach of the page's policy or a request abroad fails the test."""
     chromium = program("chromium")
     faults = []

@@ -112,7 +112,7 @@ def basic(login):
     return f"Authorization: Basic {base64.b64encode(':'.join(login).encode()).decode()}\r\n" if login else ""
 
 
-class Door:
+class LiveCaster:
     """Makes clients for one port, and closes them."""
 
     def __init__(self, port, host="127.0.0.1", ssl=None):
@@ -155,51 +155,51 @@ def write_config(folder, text, name="caster.toml"):
 
 @asynccontextmanager
 async def running(folder, text=SWISS, name="caster.toml"):
-    """In this process. Gives a Door, which also has `service`, `caster` and `config`."""
+    """In this process. Gives a LiveCaster, which also has `service`, `caster` and `config`."""
     config = write_config(folder, text, name)
     async with Service(load_config(config), config) as service:
-        door = Door(service.caster.listeners.bound()[0].port)
-        door.service, door.caster, door.config = service, service.caster, config
+        live = LiveCaster(service.caster.listeners.bound()[0].port)
+        live.service, live.caster, live.config = service, service.caster, config
         try:
-            yield door
+            yield live
         finally:
-            door.close()
+            live.close()
 
 
 @asynccontextmanager
 async def serving(folder, text=SWISS, name="caster.toml", arguments=(), **options):
-    """As `epochcaster serve`. Gives a Door, which also has `process`, `config` and `log()`."""
+    """As `epochcaster serve`. Gives a LiveCaster, which also has `process`, `config` and `log()`."""
     config, log = write_config(folder, text, name), folder / f"{name}.log"
     with log.open("wb") as file:
         process = await asyncio.create_subprocess_exec(
             *EPOCHCASTER, "serve", config, *arguments, stderr=file, **options
         )
-    door = Door(0)
-    door.process, door.config, door.log = process, config, log.read_text
+    live = LiveCaster(0)
+    live.process, live.config, live.log = process, config, log.read_text
 
     def port():
-        assert process.returncode is None, door.log()
-        is_ready = re.search(r'ready"?}?$', door.log(), re.MULTILINE)
-        return is_ready and re.search(r"listening on 127\.0\.0\.1:(\d+)(?! with|\d)", door.log())
+        assert process.returncode is None, live.log()
+        is_ready = re.search(r'ready"?}?$', live.log(), re.MULTILINE)
+        return is_ready and re.search(r"listening on 127\.0\.0\.1:(\d+)(?! with|\d)", live.log())
 
     try:
-        door.port = int((await until(port, "the caster to listen"))[1])
-        yield door
+        live.port = int((await until(port, "the caster to listen"))[1])
+        yield live
     finally:
-        door.close()
+        live.close()
         with suppress(ProcessLookupError):
             process.terminate()
         await process.wait()
-    assert "Traceback" not in door.log(), door.log()
+    assert "Traceback" not in live.log(), live.log()
 
 
-async def taken(door, base, data, name="ZIMM"):
-    traffic = door.caster.sources.streams[name].traffic
+async def taken(live, base, data, name="ZIMM"):
+    traffic = live.caster.sources.streams[name].traffic
     due = traffic.bytes + len(data)
     base.send(data)
     await until(lambda: traffic.bytes >= due)
 
 
-async def hung_up(door, base, name="ZIMM"):
+async def hung_up(live, base, name="ZIMM"):
     base.close()
-    await until(lambda: not door.caster.sources.streams[name].peer)
+    await until(lambda: not live.caster.sources.streams[name].peer)

@@ -25,7 +25,7 @@ def write_accounts(folder, olga=f'password_hash = "{HASH}"\noperator = true'):
     )
 
 
-class Desk:
+class OperatorClient:
     def __init__(self, session):
         self.session = session
         self.token = None
@@ -57,30 +57,30 @@ class Desk:
 
 
 @asynccontextmanager
-async def desk_at(address):
+async def operator_at(address):
     async with aiohttp.ClientSession(f"http://{address}") as session:
-        yield Desk(session)
+        yield OperatorClient(session)
 
 
 @asynccontextmanager
 async def operated(folder, text=SWISS, web=""):
-    """Gives the caster's Door, and a Desk that is logged in."""
+    """Gives a LiveCaster, and an OperatorClient that is logged in."""
     write_accounts(folder)
     text = f"{WEB}{web}\n{ACCOUNTS}{text}"
-    async with running(folder, text) as door, desk_at(door.service.web.address) as desk:
-        await desk.log_in()
-        yield door, desk
+    async with running(folder, text) as live, operator_at(live.service.web.address) as operator:
+        await operator.log_in()
+        yield live, operator
 
 
-async def served_rover(door, base, mountpoint="FIXED", place=CHUR, fix=4, **options):
-    rover = await door.rover(mountpoint, rtcm.gga(*place, fix=fix), **options)
+async def served_rover(live, base, mountpoint="FIXED", place=CHUR, fix=4, **options):
+    rover = await live.rover(mountpoint, rtcm.gga(*place, fix=fix), **options)
     base.send(rtcm.epoch(1))
     await rover.until_count(1094)
     return rover
 
 
-async def scrape(desk):
-    text = await (await desk.session.get("/metrics")).text()
+async def scrape(operator):
+    text = await (await operator.session.get("/metrics")).text()
     return [sample for family in text_string_to_metric_families(text) for sample in family.samples]
 
 

@@ -24,7 +24,7 @@ from tests.support import rtcm
 from tests.support.broker import acquainted, mosquitto
 from tests.support.certificates import self_signed
 from tests.support.live import SWISS, running, until, write_config
-from tests.support.web import WEB, desk_at
+from tests.support.web import WEB, operator_at
 from transform.errors import SettingsError
 
 MARKUP = "<!channel> <b>x</b> ``` =?utf-8?q?=0D=0ABcc:_a@b.example?=\r\nBcc: c@d.example\u2028\n.\nü\ud800"
@@ -67,9 +67,9 @@ async def webhook():
         hook.answering.set()
 
 
-def alarms_of(door):
+def alarms_of(live):
     found = {}
-    door.caster.alarms.add(lambda: found, level=None)
+    live.caster.alarms.add(lambda: found, level=None)
     return found
 
 
@@ -102,8 +102,8 @@ def test_another_nodes_alarm_is_taken_over_only_if_it_outlasts_that_node(ends_s,
 async def test_a_webhook_and_the_journal_hear_each_beginning_and_end(tmp_path):
     async with webhook() as hook:
         rest = QUICK + 'authorization = "Bearer abc"\n[journal]\npath = "j.sqlite"\n'
-        async with running(tmp_path, SWISS + hook.table(rest=rest)) as door:
-            found = alarms_of(door)
+        async with running(tmp_path, SWISS + hook.table(rest=rest)) as live:
+            found = alarms_of(live)
             found |= {"a": MARKUP, "b": "B"}
             await until(hook.told)
             del found["b"]
@@ -122,15 +122,15 @@ async def test_a_webhook_and_the_journal_hear_each_beginning_and_end(tmp_path):
 async def test_a_failing_receiver_loses_only_the_oldest_and_no_secret(tmp_path, monkeypatch, caplog, status):
     monkeypatch.setattr(delivery, "MOST_WAITING", 3)
     caplog.set_level(logging.INFO, "ntrip")
-    async with webhook() as hook, running(tmp_path, SWISS + hook.table()) as door:
-        hook.status, found = status, alarms_of(door)
+    async with webhook() as hook, running(tmp_path, SWISS + hook.table()) as live:
+        hook.status, found = status, alarms_of(live)
         found["first"] = "1"
-        await until(lambda: "alerts/CHAT" in door.caster.alarms.current)
+        await until(lambda: "alerts/CHAT" in live.caster.alarms.current)
         found |= dict.fromkeys("abcde", "text")
-        await until(lambda: "e" in door.caster.alarms.current)
-        assert await door.service.reload() is None
+        await until(lambda: "e" in live.caster.alarms.current)
+        assert await live.service.reload() is None
         hook.status = 200
-        await until(lambda: len(hook.taken) == 2 and "alerts/CHAT" not in door.caster.alarms.current)
+        await until(lambda: len(hook.taken) == 2 and "alerts/CHAT" not in live.caster.alarms.current)
     assert [key for key, _ in hook.told()] == ["first", "c", "d", "e"]
     assert [body["lost"] for body in hook.taken] == [0, 2]
     assert len({body["id"] for body in hook.tried}) == 2
@@ -141,10 +141,10 @@ async def test_a_failing_receiver_loses_only_the_oldest_and_no_secret(tmp_path, 
 async def test_a_receiver_that_hangs_holds_up_no_rover_and_no_other_receiver(tmp_path):
     async with webhook() as hung, webhook() as well:
         hung.answering.clear()
-        async with running(tmp_path, SWISS + hung.table("HUNG") + well.table()) as door:
-            alarms_of(door)["a"] = "A"
+        async with running(tmp_path, SWISS + hung.table("HUNG") + well.table()) as live:
+            alarms_of(live)["a"] = "A"
             await until(lambda: hung.tried and well.taken)
-            rover, base = await door.rover("PLAIN"), await door.base()
+            rover, base = await live.rover("PLAIN"), await live.base()
             base.send(rtcm.epoch(1))
             await rover.until_count(1094)
             assert not hung.taken
@@ -154,9 +154,9 @@ async def test_a_receiver_that_hangs_holds_up_no_rover_and_no_other_receiver(tmp
 
 async def test_what_waits_goes_out_when_the_caster_stops(tmp_path):
     async with webhook() as hook:
-        async with running(tmp_path, SWISS + hook.table(rest="group_s = 3600")) as door:
-            alarms_of(door)["a"] = "A"
-            door.caster.alarms.update()
+        async with running(tmp_path, SWISS + hook.table(rest="group_s = 3600")) as live:
+            alarms_of(live)["a"] = "A"
+            live.caster.alarms.update()
         assert hook.told() == [("a", "began")]
 
 
@@ -164,8 +164,8 @@ async def test_the_log_says_what_a_hanging_receiver_never_got(tmp_path, monkeypa
     monkeypatch.setattr("ntrip.caster.alerts.alerts._CLOSING_S", 0.1)
     async with webhook() as hook:
         hook.answering.clear()
-        async with running(tmp_path, SWISS + hook.table()) as door:
-            alarms_of(door).update(a="A", b="B")
+        async with running(tmp_path, SWISS + hook.table()) as live:
+            alarms_of(live).update(a="A", b="B")
             await until(lambda: hook.tried)
         assert caplog.text.count("alerts.CHAT: 2 notices were not delivered") == 1
 
@@ -197,8 +197,8 @@ async def test_a_mail_keeps_markup_and_line_breaks_as_text(tmp_path, caplog, sec
     table = f"""[alerts.DUTY]\ntype = "mail"\nserver = "127.0.0.1:{server.sockets[0].getsockname()[1]}"
         security = "{security}"\nca_file = "{certificate}"\nuser = "caster"\npassword = "hunter2"
         sender = "caster@example.org"\nto = "duty@example.org"\n{QUICK}"""
-    async with server, running(tmp_path, SWISS + table) as door:
-        alarms_of(door).update(a=MARKUP, b="B")
+    async with server, running(tmp_path, SWISS + table) as live:
+        alarms_of(live).update(a=MARKUP, b="B")
         await until(lambda: "refuses the login" in caplog.text)
         passwords.append(b"hunter2")
         [envelope] = await until(lambda: envelopes)
@@ -256,10 +256,13 @@ async def test_every_metric_and_label_in_the_prometheus_rules_exists(tmp_path):
     async with mosquitto(tmp_path) as broker, running(tmp_path, SWISS, "far.toml") as far:
         rest = f"""[journal]\npath = "j.sqlite"\n[uploads.FAR]\nmountpoint = "PLAIN"\npassword = "secret"
             url = "ntrip://127.0.0.1:{far.port}/ZIMM"\n[mqtt]\nurl = "mqtt://127.0.0.1:{broker.port}"\n"""
-        async with running(tmp_path, WEB + SWISS + rest) as door, desk_at(door.service.web.address) as desk:
-            (await door.base()).send(rtcm.epoch(1))
-            await until(lambda: door.caster.sources.streams["ZIMM"].traffic.frames)
-            text = await (await desk.call("GET", "/metrics")).text()
+        async with (
+            running(tmp_path, WEB + SWISS + rest) as live,
+            operator_at(live.service.web.address) as operator,
+        ):
+            (await live.base()).send(rtcm.epoch(1))
+            await until(lambda: live.caster.sources.streams["ZIMM"].traffic.frames)
+            text = await (await operator.call("GET", "/metrics")).text()
     labels = {
         one.name: set(one.labels) for all_ in text_string_to_metric_families(text) for one in all_.samples
     }

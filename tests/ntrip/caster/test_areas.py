@@ -83,16 +83,16 @@ def test_holes_islands_overlaps_and_lv95(tmp_path):
 
 @pytest.mark.parametrize("mountpoint", ["PLAIN", "FIXED"])
 async def test_a_rover_needs_a_gga_and_does_not_flap_on_the_border(tmp_path, mountpoint):
-    async with running(tmp_path, limited(mountpoint)) as door:
-        base, free = await door.base(), await door.rover({"PLAIN": "FIXED", "FIXED": "PLAIN"}[mountpoint])
-        rover = await door.rover(mountpoint)
-        assert [one.fence for one in door.caster.sessions.rovers.values()].count(None) == 1
+    async with running(tmp_path, limited(mountpoint)) as live:
+        base, free = await live.base(), await live.rover({"PLAIN": "FIXED", "FIXED": "PLAIN"}[mountpoint])
+        rover = await live.rover(mountpoint)
+        assert [one.fence for one in live.caster.sessions.rovers.values()].count(None) == 1
         base.send(rtcm.epoch(1))
         await free.until_count(1094)
         assert set(rtcm.numbers(await rover.until(lambda frames: len(frames) > 5))) == {1029}
         assert rtcm.text(rover.frames).startswith("No corrections until you send GGA")
 
-        [served] = door.caster.mountpoints.current[mountpoint].rovers
+        [served] = live.caster.mountpoints.current[mountpoint].rovers
         for second, metres in enumerate((90, 190, -5000, 150), 2):
             rover.send(gga := outside(metres))
             await until(lambda gga=gga: served.gga and served.gga.body in gga)
@@ -102,16 +102,16 @@ async def test_a_rover_needs_a_gga_and_does_not_flap_on_the_border(tmp_path, mou
         rover.send(outside(210))
         assert rtcm.text(await rover.until_closed()).endswith("you are outside the area of this mountpoint")
 
-        again = await door.rover(mountpoint)
+        again = await live.rover(mountpoint)
         again.send(outside(190))
         assert set(rtcm.numbers(await again.until_closed())) == {1029}
-        assert (await door.rover(mountpoint, rtcm.gga(*HOLE), version=2)).status == 403
+        assert (await live.rover(mountpoint, rtcm.gga(*HOLE), version=2)).status == 403
 
 
 async def test_a_rover_that_creeps_out_is_dropped_at_the_margin(tmp_path):
-    async with running(tmp_path, limited("PLAIN")) as door:
-        await door.rover("PLAIN", outside(-3000))
-        [rover] = door.caster.sessions.rovers.values()
+    async with running(tmp_path, limited("PLAIN")) as live:
+        await live.rover("PLAIN", outside(-3000))
+        [rover] = live.caster.sessions.rovers.values()
         for metres in range(-3005, 400, 10):
             rover.locate(replace(rover.gga, lon_deg=GEOD.fwd(7.8, 46.9, 90, metres)[0]))
             if not rover.is_open:
@@ -131,33 +131,33 @@ async def test_a_users_area_replaces_those_of_its_groups(tmp_path):
             f'[users.{n}]\npassword_hash = "{HASH}"\nmountpoints = ["*"]\n{r}\n' for n, r in users.items()
         )
     )
-    async with running(tmp_path, CLOSED) as door:
+    async with running(tmp_path, CLOSED) as live:
         found = {
             name: [
-                (await door.rover("CLOSED", rtcm.gga(*place), 2, (name, PASSWORD))).status
+                (await live.rover("CLOSED", rtcm.gga(*place), 2, (name, PASSWORD))).status
                 for place in (BERN, CHUR, HOLE)
             ]
             for name in users
         }
         assert found == {"both": [200, 200, 403], "own": [403, 200, 403], "free": [200, 200, 200]}
-        asks_for_gga = {row[1]: row[11] for row in await door.table() if row[0] == "STR"}
+        asks_for_gga = {row[1]: row[11] for row in await live.table() if row[0] == "STR"}
         assert (asks_for_gga["CLOSED"], asks_for_gga["PLAIN"]) == ("1", "0")
 
 
 async def test_connected_rovers_follow_reloads(tmp_path):
-    async with running(tmp_path) as door:
-        base, silent = await door.base(), await door.rover("FIXED")
-        bern, chur = [await door.rover("FIXED", rtcm.gga(*place)) for place in (BERN, CHUR)]
+    async with running(tmp_path) as live:
+        base, silent = await live.base(), await live.rover("FIXED")
+        bern, chur = [await live.rover("FIXED", rtcm.gga(*place)) for place in (BERN, CHUR)]
         write_config(tmp_path, limited("FIXED"))
-        assert await door.service.reload() is None
+        assert await live.service.reload() is None
         assert "outside the area" in rtcm.text(await chur.until_closed())
         base.send(rtcm.epoch(1))
         await bern.until_count(1094)
         write_area(tmp_path / "west.geojson", [box(6.0, 46.0, 6.5, 46.5)])
-        assert await door.service.reload() is None
+        assert await live.service.reload() is None
         assert "outside the area" in rtcm.text(await bern.until_closed())
         write_config(tmp_path, SWISS)
-        assert await door.service.reload() is None
+        assert await live.service.reload() is None
         base.send(rtcm.epoch(2))
         assert rtcm.observations(1, 1094) not in await silent.until_frame(rtcm.observations(2, 1094))
 
@@ -166,13 +166,13 @@ async def test_a_networks_virtual_station_is_kept_to_the_area(tmp_path):
     async with running(tmp_path, SWISS, "far.toml") as far:
         text = f"""[sources.NET]\ntype = "vrs"\nurl = "ntrip://127.0.0.1:{far.port}/PLAIN"
             [mountpoints.VRS]\nsource = "NET"\npublic = true\narea = "west.geojson"\n"""
-        async with running(tmp_path, text) as door:
-            assert (await door.rover("VRS", rtcm.gga(*CHUR), version=2)).status == 403
+        async with running(tmp_path, text) as live:
+            assert (await live.rover("VRS", rtcm.gga(*CHUR), version=2)).status == 403
             assert not far.caster.sessions.begun
-            base, rover = await far.base(), await door.rover("VRS")
+            base, rover = await far.base(), await live.rover("VRS")
             [upstream] = far.caster.sessions.rovers.values()
             base.send(rtcm.epoch(1))
-            await until(lambda: door.caster.sources.streams["NET"].traffic.frames)
+            await until(lambda: live.caster.sources.streams["NET"].traffic.frames)
             rover.send(rtcm.gga(*BERN))
             await until(lambda: upstream.gga)
             base.send(rtcm.epoch(2))
@@ -185,21 +185,21 @@ async def test_a_rover_behind_a_slow_network_is_told_what_its_gga_lacks(tmp_path
     async with network() as upstream:
         upstream.reply = b""
         text = '[mountpoints.VRS]\nsource = "NET"\npublic = true\narea = "west.geojson"\n'
-        async with running(tmp_path, upstream.settings + text) as door:
-            asking = asyncio.create_task(door.rover("VRS", rtcm.gga(*BERN, fix=0)))
+        async with running(tmp_path, upstream.settings + text) as live:
+            asking = asyncio.create_task(live.rover("VRS", rtcm.gga(*BERN, fix=0)))
             [session] = await until(lambda: upstream.sessions)
             await asyncio.sleep(3 * fence.TELL_S[0])
             session.write(b"ICY 200 OK\r\n\r\n")
             told = "No corrections until you send GGA (one came, but it has no fix)"
             await (await asking).until(lambda frames: told in rtcm.text(frames))
-            [rover] = door.caster.sessions.rovers.values()
+            [rover] = live.caster.sessions.rovers.values()
             assert why_waiting(rover).endswith("(one came, but it has no fix)")
 
 
 async def test_a_network_opens_no_base_for_a_rover_outside(tmp_path):
-    async with network_of(tmp_path, upstream := Upstream(), mountpoint='area = "west.geojson"') as door:
-        assert (await door.rover("NEAR", at("CHUR"), version=2)).status == 403
-        late, rover = await door.rover("NEAR"), await door.rover("NEAR")
+    async with network_of(tmp_path, upstream := Upstream(), mountpoint='area = "west.geojson"') as live:
+        assert (await live.rover("NEAR", at("CHUR"), version=2)).status == 403
+        late, rover = await live.rover("NEAR"), await live.rover("NEAR")
         late.send(at("CHUR"))
         assert set(rtcm.numbers(await late.until_closed())) == {1029}
         rover.send(at("THUN"))
@@ -211,9 +211,9 @@ async def test_a_network_opens_no_base_for_a_rover_outside(tmp_path):
 
 async def test_swapped_axes_are_named_to_the_rover(tmp_path):
     write_area(tmp_path / "west.geojson", [box(46.5, 7.0, 47.2, 7.8)])
-    async with running(tmp_path, limited("PLAIN")) as door:
+    async with running(tmp_path, limited("PLAIN")) as live:
         for place, is_named in ((BERN, True), (CHUR, False)):
-            rover = await door.rover("PLAIN")
+            rover = await live.rover("PLAIN")
             rover.send(rtcm.gga(*place))
             assert rtcm.text(await rover.until_closed()).endswith("latitude before longitude") == is_named
 

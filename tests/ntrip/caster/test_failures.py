@@ -16,7 +16,7 @@ from tests.support import rtcm
 from tests.support.certificates import self_signed
 from tests.support.command import EPOCHCASTER, epochcaster
 from tests.support.feeds import simulated_model
-from tests.support.live import LISTEN, SWISS, Door, running, serving, until
+from tests.support.live import LISTEN, SWISS, LiveCaster, running, serving, until
 from tests.support.rtcm import epoch, observations
 from tests.support.values import sql
 
@@ -38,32 +38,32 @@ def journal(folder, query):
 
 
 async def test_a_killed_source(tmp_path):
-    async with running(tmp_path, SWISS + SECOND) as door:
-        rover, other = await door.rover("FIXED", ALPS), await door.rover("OTHER")
-        base, two = await door.base(), await door.base("TWO")
+    async with running(tmp_path, SWISS + SECOND) as live:
+        rover, other = await live.rover("FIXED", ALPS), await live.rover("OTHER")
+        base, two = await live.base(), await live.base("TWO")
         base.send(epoch(1) + observations(2)[:20])
         await rover.until_count(1094)
         base.writer.transport.abort()
         await flows(two, 2, other)
-        await until(lambda: not door.caster.sources.streams["ZIMM"].peer)
-        await flows(await door.base(), 3, rover)
+        await until(lambda: not live.caster.sources.streams["ZIMM"].peer)
+        await flows(await live.base(), 3, rover)
     assert b"".join(rover.frames) == rover.raw
     assert len(set(rtcm.only(rover.frames, 1005))) == 1
 
 
 async def test_a_stalled_rover_is_dropped_and_the_others_miss_nothing(tmp_path):
-    async with serving(tmp_path, SWISS + "[limits]\nlag_s = 1\n") as door:
+    async with serving(tmp_path, SWISS + "[limits]\nlag_s = 1\n") as live:
         with socket.socket() as stalled:
             stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
-            stalled.connect(("127.0.0.1", door.port))
+            stalled.connect(("127.0.0.1", live.port))
             stalled.sendall(b"GET /PLAIN HTTP/1.0\r\n\r\n")
-            rover, base, sent = await door.rover("PLAIN"), await door.base(), []
+            rover, base, sent = await live.rover("PLAIN"), await live.base(), []
 
             async def is_dropped():
                 sent.append(observations(len(sent), size=500))
                 base.send(sent[-1])
                 await rover.until_frame(sent[-1])
-                return "has not taken its data" in door.log()
+                return "has not taken its data" in live.log()
 
             await until(is_dropped)
             late = b""
@@ -72,20 +72,20 @@ async def test_a_stalled_rover_is_dropped_and_the_others_miss_nothing(tmp_path):
                     late += block
         assert rover.frames == sent
         assert len(late) < 6000, "only what its own system had taken"
-        assert door.log().count(" left after ") == 1
+        assert live.log().count(" left after ") == 1
 
 
 async def test_reloading(tmp_path):
-    async with serving(tmp_path, SWISS + SECOND) as door:
+    async with serving(tmp_path, SWISS + SECOND) as live:
 
         async def reload(text, outcome):
-            count = door.log().count(outcome)
-            door.config.write_text(text)
-            door.process.send_signal(signal.SIGHUP)
-            await until(lambda: door.log().count(outcome) > count)
+            count = live.log().count(outcome)
+            live.config.write_text(text)
+            live.process.send_signal(signal.SIGHUP)
+            await until(lambda: live.log().count(outcome) > count)
 
-        plain, fixed, other = [await door.rover(name) for name in ("PLAIN", "FIXED", "OTHER")]
-        base = await door.base()
+        plain, fixed, other = [await live.rover(name) for name in ("PLAIN", "FIXED", "OTHER")]
+        base = await live.base()
         with socket.create_server(("127.0.0.1", 0)) as taken:
             busy = f'[caster]\nlisten = "127.0.0.1:{taken.getsockname()[1]}"\n'
             for second, broken in enumerate(
@@ -101,31 +101,31 @@ async def test_reloading(tmp_path):
         )
         assert "has been changed" in rtcm.text(await fixed.until_closed())
         assert "has been removed" in rtcm.text(await other.until_closed())
-        await flows(base, 9, plain, await door.rover("NEW"))
+        await flows(base, 9, plain, await live.rover("NEW"))
         await reload(LISTEN + SWISS.replace("secret", "changed"), "INFO    reloaded")
         await base.until_closed()
-        await flows(await door.base(password="changed"), 10, plain)
-        door.process.terminate()
-        assert await door.process.wait() == 0
+        await flows(await live.base(password="changed"), 10, plain)
+        live.process.terminate()
+        assert await live.process.wait() == 0
         await plain.until_closed()
 
 
 async def test_a_session_keeps_the_model_that_it_began_with(tmp_path):
     model = simulated_model(tmp_path / "v.tif", lambda *_: (0, 0, 1))
-    async with running(tmp_path, f'{SWISS}model = "simulated"\n{model}{JOURNAL}') as door:
-        base, old = await door.base(), await door.rover("FIXED", ALPS)
+    async with running(tmp_path, f'{SWISS}model = "simulated"\n{model}{JOURNAL}') as live:
+        base, old = await live.base(), await live.rover("FIXED", ALPS)
         await flows(base, 1, old)
         simulated_model(tmp_path / "v.tif", lambda *_: (0, 0, 2))
-        assert await door.service.reload() is None
-        new = await door.rover("FIXED", ALPS)
+        assert await live.service.reload() is None
+        new = await live.rover("FIXED", ALPS)
         old.send(rtcm.gga(46.56, 7.95, 2000))
         await flows(base, 2, old, new)
         shifts = [rtcm.position(rtcm.only(rover.frames, 1005)[-1]) - rtcm.ZIMMERWALD for rover in (old, new)]
         assert len(set(rtcm.only(old.frames, 1005))) == 1
         assert shifts[1] == pytest.approx(2 * shifts[0], abs=2e-4)
         old.close()
-        await until(lambda: len(door.caster.sources.streams["ZIMM"].feeds) == 2)
-    shown = epochcaster("journal", "show", door.config).stdout
+        await until(lambda: len(live.caster.sources.streams["ZIMM"].feeds) == 2)
+    shown = epochcaster("journal", "show", live.config).stdout
     assert len({word for word in shown.split() if word.startswith("sha256:")}) == 2
 
 
@@ -133,28 +133,28 @@ async def test_a_reload_notices_a_models_corrected_frame(tmp_path):
     text = f'{SWISS}model = "simulated"\n' + simulated_model(
         tmp_path / "v.tif", lambda *_: (0, 0, 0), frame="ITRF2014"
     )
-    async with running(tmp_path, text) as door:
-        door.config.write_text(door.config.read_text().replace("ITRF2014", "CHTRS95"))
-        assert await door.service.reload() is None
-        rover = await door.rover("FIXED", ALPS)
-        await flows(await door.base(), 1, rover)
+    async with running(tmp_path, text) as live:
+        live.config.write_text(live.config.read_text().replace("ITRF2014", "CHTRS95"))
+        assert await live.service.reload() is None
+        rover = await live.rover("FIXED", ALPS)
+        await flows(await live.base(), 1, rover)
     assert rover.frames[0] == rtcm.station()
 
 
 async def test_a_reload_brings_the_new_certificate_and_keeps_tls_rovers(tmp_path):
     certificate, tls = self_signed(tmp_path)
-    async with serving(tmp_path, SWISS + tls) as door:
+    async with serving(tmp_path, SWISS + tls) as live:
         port = int(
-            (await until(lambda: door.log().partition(" with TLS")[1] and door.log()))
+            (await until(lambda: live.log().partition(" with TLS")[1] and live.log()))
             .partition(" with TLS")[0]
             .rpartition(":")[2]
         )
-        before = Door(port, ssl=ssl.create_default_context(cafile=certificate))
+        before = LiveCaster(port, ssl=ssl.create_default_context(cafile=certificate))
         rover = await before.rover("FIXED", version=2)
         self_signed(tmp_path)
-        door.process.send_signal(signal.SIGHUP)
-        await until(lambda: "reloaded" in door.log())
-        after = Door(port, ssl=ssl.create_default_context(cafile=certificate))
+        live.process.send_signal(signal.SIGHUP)
+        await until(lambda: "reloaded" in live.log())
+        after = LiveCaster(port, ssl=ssl.create_default_context(cafile=certificate))
         await flows(await after.base(), 1, rover)
         rover.send(rtcm.gga(60, 25, 10))
         assert "outside" in rtcm.text(await rover.until_closed())
@@ -165,51 +165,51 @@ async def test_a_reload_brings_the_new_certificate_and_keeps_tls_rovers(tmp_path
 
 
 async def test_an_unwritable_journal(tmp_path):
-    async with serving(tmp_path, SWISS + JOURNAL) as door:
+    async with serving(tmp_path, SWISS + JOURNAL) as live:
         with closing(sqlite3.connect(tmp_path / "journal.sqlite", isolation_level=None, timeout=20)) as lock:
             lock.execute("BEGIN EXCLUSIVE")
-            rover, base = await door.rover("FIXED", ALPS), await door.base()
+            rover, base = await live.rover("FIXED", ALPS), await live.base()
             await flows(base, 1, rover)
-            await until(lambda: base.send(epoch(2)) or "locked" in door.log())
-            await flows(base, 3, rover, await door.rover("PLAIN"))
+            await until(lambda: base.send(epoch(2)) or "locked" in live.log())
+            await flows(base, 3, rover, await live.rover("PLAIN"))
         await until(lambda: journal(tmp_path, "SELECT count(*) FROM sessions") == [(2,)])
 
 
 async def test_the_journal_opens_whole_after_kill_9(tmp_path):
-    async with serving(tmp_path, SWISS + JOURNAL) as door:
-        base, rovers = await door.base(), [await door.rover("FIXED", ALPS) for _ in range(20)]
+    async with serving(tmp_path, SWISS + JOURNAL) as live:
+        base, rovers = await live.base(), [await live.rover("FIXED", ALPS) for _ in range(20)]
         await flows(base, 1, *rovers)
         await until(lambda: journal(tmp_path, "SELECT count(*) FROM served") == [(20,)])
         for rover in rovers[:10]:
             rover.close()
-        door.process.kill()
+        live.process.kill()
     assert journal(tmp_path, "PRAGMA integrity_check") == [("ok",)]
-    async with serving(tmp_path, SWISS + JOURNAL) as door:
-        await door.rover("PLAIN")
+    async with serving(tmp_path, SWISS + JOURNAL) as live:
+        await live.rover("PLAIN")
     assert journal(tmp_path, "SELECT count(*) FROM sessions") == [(21,)]
     shift_m = rtcm.position(rovers[0].frames[0]) - rtcm.ZIMMERWALD
-    assert "{:+.4f} {:+.4f} {:+.4f}".format(*shift_m) in epochcaster("journal", "show", door.config).stdout
+    assert "{:+.4f} {:+.4f} {:+.4f}".format(*shift_m) in epochcaster("journal", "show", live.config).stdout
 
 
 async def test_running_out_of_file_descriptors(tmp_path):
     def few_files():
         resource.setrlimit(resource.RLIMIT_NOFILE, (160, 160))
 
-    async with serving(tmp_path, preexec_fn=few_files) as door:
-        rover, base = await door.rover("FIXED"), await door.base()
-        statuses = [(await door.rover("PLAIN")).status for _ in range(60)]
+    async with serving(tmp_path, preexec_fn=few_files) as live:
+        rover, base = await live.rover("FIXED"), await live.base()
+        statuses = [(await live.rover("PLAIN")).status for _ in range(60)]
         assert set(statuses[:30]) == {200}
         assert set(statuses[-10:]) == {503}
-        resource.prlimit(door.process.pid, resource.RLIMIT_NOFILE, (20, 160))
-        crowd = await asyncio.gather(*(door.connect() for _ in range(50)), return_exceptions=True)
+        resource.prlimit(live.process.pid, resource.RLIMIT_NOFILE, (20, 160))
+        crowd = await asyncio.gather(*(live.connect() for _ in range(50)), return_exceptions=True)
         assert crowd
         await flows(base, 1, rover)
-        resource.prlimit(door.process.pid, resource.RLIMIT_NOFILE, (160, 160))
-        for client in door.clients[2:]:
+        resource.prlimit(live.process.pid, resource.RLIMIT_NOFILE, (160, 160))
+        for client in live.clients[2:]:
             client.close()
 
         async def has_room():
-            return (await door.rover("PLAIN")).status == 200
+            return (await live.rover("PLAIN")).status == 200
 
         await until(has_room)
         await flows(base, 2, rover)
@@ -219,11 +219,11 @@ async def test_limits_on_connections_time_and_rates(tmp_path):
     limits = (
         "[limits]\nconnections_per_address = 3\nrequest_s = 1.5\ngga_per_s = 2\nupload_bytes_per_s = 1000\n"
     )
-    async with running(tmp_path, SWISS + limits) as door:
-        talker, flooder, rover = [await door.rover("FIXED") for _ in range(3)]
-        assert (await door.rover("FIXED")).status == 503
-        base = await door.base()
-        assert (await door.ask(b"GET /FIXED HTTP/1.0\r\nUser-")).status == 408
+    async with running(tmp_path, SWISS + limits) as live:
+        talker, flooder, rover = [await live.rover("FIXED") for _ in range(3)]
+        assert (await live.rover("FIXED")).status == 503
+        base = await live.base()
+        assert (await live.ask(b"GET /FIXED HTTP/1.0\r\nUser-")).status == 408
         talker.send(ALPS * 21)
         flooder.send(b"x" * 11_000)
         assert "GGA a second" in rtcm.text(await talker.until_closed())
@@ -233,20 +233,20 @@ async def test_limits_on_connections_time_and_rates(tmp_path):
 
 @pytest.mark.parametrize("form", ["plain", "json"])
 async def test_a_peers_text_stays_text_and_positions_are_logged(tmp_path, form):
-    async with serving(tmp_path, arguments=["--log-format", form]) as door:
-        await door.ask(
+    async with serving(tmp_path, arguments=["--log-format", form]) as live:
+        await live.ask(
             b'GET /FIXED HTTP/1.0\r\nUser-Agent: a\rb\x1b[2J"\xe2\x80\xa8\r\n\r\n'
             + rtcm.gga(*rtcm.geodetic(rtcm.ZIMMERWALD), fix=4)
         )
-        await door.rover("x%0D%0AINFO", version=2)
-        await until(lambda: " is at " in door.log())
-    lines = door.log().split("\n")[:-1]
+        await live.rover("x%0D%0AINFO", version=2)
+        await until(lambda: " is at " in live.log())
+    lines = live.log().split("\n")[:-1]
     assert all(line.isprintable() for line in lines)
     assert all(json.loads(line)["level"] if form == "json" else line.startswith("20") for line in lines)
     # swisstopo's figures for Zimmerwald.
     assert (
         "LV95 E 2602030.770 N 1191775.062, 947.149 m ellipsoidal 1993.0, frame CHTRS95, epoch 1993.0"
-        in door.log()
+        in live.log()
     )
 
 
@@ -269,16 +269,16 @@ async def test_readiness_watchdog_and_socket_activation(tmp_path):
             while not (await asyncio.get_running_loop().sock_recv(manager, 200)).startswith(state):
                 pass
 
-        door = Door(listener.getsockname()[1])
+        live = LiveCaster(listener.getsockname()[1])
         try:
             await hears(b"READY=1")
-            assert len(await door.table()) == 2
+            assert len(await live.table()) == 2
             await hears(b"WATCHDOG=1")
             process.send_signal(signal.SIGHUP)
             await hears(b"RELOADING=1\nMONOTONIC_USEC=")
             await hears(b"READY=1")
         finally:
-            door.close()
+            live.close()
             process.terminate()
         await hears(b"STOPPING=1")
         assert await process.wait() == 0

@@ -90,8 +90,8 @@ class Base:
 
 
 class History:
-    def __init__(self, draw, door, net, text):
-        self.draw, self.door, self.net, self.text = draw, door, net, text
+    def __init__(self, draw, live, net, text):
+        self.draw, self.live, self.net, self.text = draw, live, net, text
         self.bases = {"A": Base(draw, 100), "B": Base(draw, 200)}
         self.virtual, self.rovers, self.ahead_s = {}, [], 0
 
@@ -109,8 +109,8 @@ class History:
 
     async def connect(self, name):
         base = self.bases[name]
-        await until(lambda: not self.door.caster.sources.streams[name].peer)
-        base.connect((await self.door.base(name)).writer)
+        await until(lambda: not self.live.caster.sources.streams[name].peer)
+        base.connect((await self.live.base(name)).writer)
 
     def live(self):
         for writer in self.net.sessions:
@@ -147,7 +147,7 @@ class History:
 
     async def rover_comes(self):
         name = self.draw.choice(list(MOUNTPOINTS))
-        rover = await self.door.rover(name, self.gga() if self.draw.random() < 0.6 else b"")
+        rover = await self.live.rover(name, self.gga() if self.draw.random() < 0.6 else b"")
         if rover.status == 200:
             rover.mountpoint, rover.has_left = name, False
             rover.reading = asyncio.create_task(rover.until_closed())
@@ -170,8 +170,8 @@ class History:
                 ("[sources.A]", "[sources.A"),
             ]
         )
-        self.door.config.write_text(self.text.replace(old, new))
-        await self.door.service.reload()
+        self.live.config.write_text(self.text.replace(old, new))
+        await self.live.service.reload()
 
     async def clock_steps(self):
         self.ahead_s += self.draw.choice([-1, 1]) * self.draw.choice([3600, 4 * 3600, 1024 * 604_800])
@@ -226,13 +226,13 @@ async def play(seed, folder, steps=150):
             text += f'[sources.{name}]\ntype = "push"\npassword = "secret"\n'
             text += 'frame = "CHTRS95"\nepoch = "observation"\n'
         text += "".join(f"[mountpoints.{name}]\npublic = true\n{keys}" for name, keys in MOUNTPOINTS.items())
-        async with running(folder, text) as door:
-            history = History(draw, door, net, text)
+        async with running(folder, text) as live:
+            history = History(draw, live, net, text)
             with patch("time.time", lambda true_time=time.time: true_time() + history.ahead_s):
                 for _ in range(steps):
                     await history.step()
                 await history.recover()
-            clients, door.clients = door.clients, []  # so that the rovers see the caster stop
+            clients, live.clients = live.clients, []  # so that the rovers see the caster stop
         await asyncio.gather(*(rover.reading for rover in history.rovers))
         for client in clients:
             client.close()

@@ -47,17 +47,17 @@ def turin():
 @pytest.fixture
 async def caster(tmp_path):
     """With str2str as its base; `push` goes to that program's standard input."""
-    async with serving(tmp_path, SWISS + MOVED) as door:
-        url = f"ntrips://:secret@127.0.0.1:{door.port}/ZIMM"
+    async with serving(tmp_path, SWISS + MOVED) as live:
+        url = f"ntrips://:secret@127.0.0.1:{live.port}/ZIMM"
         async with started(program("str2str"), "-out", url, stdin=asyncio.subprocess.PIPE) as base:
 
             def is_connected():
                 base.stdin.write(rtcm.frame((4001, 12)))  # it connects only when it has data
-                return "source ZIMM connected" in door.log()
+                return "source ZIMM connected" in live.log()
 
             await until(is_connected, "str2str to log in")
-            door.push = base.stdin.write
-            yield door
+            live.push = base.stdin.write
+            yield live
 
 
 async def assert_receives(caster, turin, output):

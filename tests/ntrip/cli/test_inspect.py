@@ -30,10 +30,10 @@ def test_what_is_not_there(tmp_path):
 
 
 async def test_a_live_mountpoint(tmp_path):
-    async with running(tmp_path, SWISS + 'heights = "NAVIGATION"') as door:
-        (await door.base()).send(rtcm.epoch(1))
-        await until(lambda: door.caster.sources.streams["ZIMM"].station_message)
-        url = f"ntrip://me:hush@127.0.0.1:{door.port}"
+    async with running(tmp_path, SWISS + 'heights = "NAVIGATION"') as live:
+        (await live.base()).send(rtcm.epoch(1))
+        await until(lambda: live.caster.sources.streams["ZIMM"].station_message)
+        url = f"ntrip://me:hush@127.0.0.1:{live.port}"
         done = await asyncio.to_thread(
             epochcaster, "inspect", f"{url}/FIXED", "--seconds", 1, "--rover", "46.5,8,900"
         )

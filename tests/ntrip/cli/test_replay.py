@@ -108,11 +108,11 @@ async def test_a_recorded_session_replays_to_the_bytes_that_the_rover_got(tmp_pa
         + 'heights = "NAVIGATION"\nrecord = "kept"\nrepeat_s = 1000\n'
     )
     text += "[recording]\nrotate_minutes = 0.0001\n"
-    async with running(tmp_path, text) as door:
-        base = await door.base()
+    async with running(tmp_path, text) as live:
+        base = await live.base()
         base.send(epoch(0))
-        await until(lambda: door.caster.sources.streams["ZIMM"].station_message)
-        rover, sent = await door.rover("FIXED"), epoch(0)
+        await until(lambda: live.caster.sources.streams["ZIMM"].station_message)
+        rover, sent = await live.rover("FIXED"), epoch(0)
         for second, place in enumerate([(46.55, 7.95, 2000), (47.3, 8.5, 450), (46.8, 9.8, 1600)], 1):
             rover.send(rtcm.gga(*place, fix=4))
             await rover.until(lambda frames, second=second: len(set(only(frames, 1023))) == second)
@@ -120,7 +120,7 @@ async def test_a_recorded_session_replays_to_the_bytes_that_the_rover_got(tmp_pa
             sent += b"noise" + epoch(second)
             await rover.until_frame(observations(second, 1094))
         rover.close()
-        await until(lambda: not door.caster.sessions.rovers)
+        await until(lambda: not live.caster.sessions.rovers)
     (session,) = (tmp_path / "kept" / "FIXED").iterdir()
     assert len(list(session.iterdir())) > 1
     assert replay(tmp_path, text, session).output == rover.raw
@@ -167,8 +167,8 @@ async def test_a_version_1_recording_plays_offline_and_live_even_if_cut(tmp_path
     async with running(
         tmp_path,
         MOVING.replace('"push"\npassword = "secret"', '"replay"\npath = "in"\nloop = true\nspeed = 5'),
-    ) as door:
-        rover = await door.rover("FIXED")
+    ) as live:
+        rover = await live.rover("FIXED")
         await rover.until_frame(observations(2, 1094))
     assert rtcm.decode(only(rover.frames, 1300)[0]).DF564 == 110
     assert "upgrade" in replay(tmp_path, MOVING, recording(2)).stderr
@@ -184,8 +184,8 @@ async def test_old_recordings_go_and_an_unwritable_folder_holds_nobody_up(tmp_pa
         SWISS.replace('"secret"', '"secret"\nrecord = "kept"')
         + 'record = "kept"\n[recording]\nkeep_days = 1\n'
     )
-    async with running(tmp_path, text) as door:
-        rover, base = await door.rover("FIXED"), await door.base()
+    async with running(tmp_path, text) as live:
+        rover, base = await live.rover("FIXED"), await live.base()
         await until(lambda: base.send(epoch(1)) or ("have a gap" in caplog.text and not old.exists()))
         base.send(epoch(2))
         await rover.until_frame(observations(2, 1094))

@@ -27,9 +27,9 @@ def source(url, extra=""):
     return section + '[mountpoints.OUT]\nsource = "IN"\npublic = true\n'
 
 
-async def publishing(*doors):
+async def publishing(*casters):
     await until(
-        lambda: any(door.service.cluster._publications and door.service.cluster.connected for door in doors)
+        lambda: any(live.service.cluster._publications and live.service.cluster.connected for live in casters)
     )
 
 
@@ -44,9 +44,9 @@ async def test_status_is_json_and_positions_are_a_choice(tmp_path, broker, posit
             ]
             return json.loads(payloads[-1]) if payloads else {}
 
-        async with running(tmp_path, section + SWISS) as door:
-            (await door.base()).send(rtcm.epoch(1))
-            await door.rover("FIXED", rtcm.gga(46.951082877, 7.438632495, 600, fix=4))
+        async with running(tmp_path, section + SWISS) as live:
+            (await live.base()).send(rtcm.epoch(1))
+            await live.rover("FIXED", rtcm.gga(46.951082877, 7.438632495, 600, fix=4))
             await until(lambda: any(one["station_id"] == 7 for one in newest("status").get("sources", ())))
             (rover,) = await until(lambda: newest("rovers").get("rovers"))
             assert (newest("status")["version"], newest("status")["online"]) == (1, True)
@@ -61,16 +61,16 @@ async def test_status_is_json_and_positions_are_a_choice(tmp_path, broker, posit
 
 
 async def test_each_published_message_has_its_station_and_none_is_retained(tmp_path, broker):
-    async with running(tmp_path, broker.section() + PLAIN) as door, broker.client("+/v1/rtcm/#") as outsider:
-        await publishing(door)
-        stream = door.caster.sources.streams["ZIMM"]
-        base = await door.base()
+    async with running(tmp_path, broker.section() + PLAIN) as live, broker.client("+/v1/rtcm/#") as outsider:
+        await publishing(live)
+        stream = live.caster.sources.streams["ZIMM"]
+        base = await live.base()
         for count, data in enumerate([rtcm.epoch(1), rtcm.observations(2)], 1):
             base.send(data)
             await until(lambda count=count: len(outsider.heard) == count)
         base.close()
         await until(lambda: not stream.peer)
-        (await door.base()).send(rtcm.observations(3, station_id=8) + rtcm.epoch(4, station_id=8))
+        (await live.base()).send(rtcm.observations(3, station_id=8) + rtcm.epoch(4, station_id=8))
         await until(lambda: len(outsider.heard) == 3)
         expected = [rtcm.epoch(1), rtcm.station() + rtcm.observations(2), rtcm.epoch(4, station_id=8)]
         assert [one.payload for one in outsider.heard] == expected
@@ -110,11 +110,11 @@ async def test_a_publication_fails_over_and_ends_with_a_reload(tmp_path, broker)
     spare = '[sources.SPARE]\ntype = "push"\npassword = "secret"\n'
     text = spare + spare.replace("SPARE", "ZIMM") + '[mountpoints.OUT]\nsource = ["ZIMM", "SPARE"]\n'
     async with (
-        running(tmp_path, f"{broker.section()}{text}publish = true") as door,
+        running(tmp_path, f"{broker.section()}{text}publish = true") as live,
         broker.client("+/v1/rtcm/#") as outsider,
     ):
-        await publishing(door)
-        first, second = await door.base(), await door.base("SPARE")
+        await publishing(live)
+        first, second = await live.base(), await live.base("SPARE")
         second.send(rtcm.epoch(1, station_id=8))
         first.send(rtcm.epoch(1))
         await until(lambda: outsider.heard)
@@ -129,18 +129,18 @@ async def test_a_publication_fails_over_and_ends_with_a_reload(tmp_path, broker)
         await until(has_moved)
         assert outsider.heard[0].payload == rtcm.epoch(1)
         write_config(tmp_path, broker.section() + text)
-        assert await door.service.reload() is None
-        streams = door.caster.sources.streams.values()
+        assert await live.service.reload() is None
+        streams = live.caster.sources.streams.values()
         await until(lambda: all(stream.taps == (stream._reconnection.tap,) for stream in streams))
 
 
 async def test_a_place_outside_the_model_is_an_alarm(tmp_path, broker):
     text = f"{SWISS}publish = true\npublish_at = [60, 18, 0]\n"
-    async with running(tmp_path, broker.section() + text) as door, broker.client("+/v1/rtcm/#") as outsider:
-        await publishing(door)
-        (await door.base()).send(rtcm.epoch(1))
+    async with running(tmp_path, broker.section() + text) as live, broker.client("+/v1/rtcm/#") as outsider:
+        await publishing(live)
+        (await live.base()).send(rtcm.epoch(1))
         await until(
-            lambda: "FIXED is not published" in "".join(door.service.cluster.alarms()) and outsider.heard
+            lambda: "FIXED is not published" in "".join(live.service.cluster.alarms()) and outsider.heard
         )
         assert {*rtcm.numbers(rtcm.split(b"".join(one.payload for one in outsider.heard)))} == {1029}
 
@@ -149,9 +149,9 @@ async def test_a_source_skips_what_is_retained_or_late(tmp_path, broker, monkeyp
     monkeypatch.setattr(mqtt, "_SETTLE_S", 0)
     async with broker.client() as base:
         await base.publish("base", rtcm.epoch(99, station_id=9), retain=True, qos=1)
-        async with running(tmp_path, source(broker.url, "max_age_s = 0.5")) as door:
-            rover = await door.rover("OUT")
-            await until(lambda: door.caster.sources.streams["IN"].peer)
+        async with running(tmp_path, source(broker.url, "max_age_s = 0.5")) as live:
+            rover = await live.rover("OUT")
+            await until(lambda: live.caster.sources.streams["IN"].peer)
             began_s = time.monotonic()
             await base.publish("base", rtcm.epoch(100)[:40])
             await base.publish("base", rtcm.epoch(100)[40:])
@@ -179,8 +179,8 @@ async def test_tls_and_logins(tmp_path):
             (good, "certificate is not trusted"),
             (trusting | {"password": "x"}, "refuses us"),
         ):
-            async with running(tmp_path, broker.section(**keys) + SWISS) as door:
-                (alarm,) = await until(door.service.cluster.alarms)
+            async with running(tmp_path, broker.section(**keys) + SWISS) as live:
+                (alarm,) = await until(live.service.cluster.alarms)
                 assert words in alarm
         async with nodes(tmp_path, *(broker.node(name, **trusting) for name in "ab")) as (a, b):
             rover = await b.rover("PLAIN")
@@ -193,10 +193,10 @@ async def test_a_node_that_may_not_speak_says_so_and_opens_nothing(tmp_path, mon
     (tmp_path / "rules").write_text("topic read #\n")
     async with mosquitto(tmp_path, f"allow_anonymous true\nacl_file {tmp_path / 'rules'}") as broker:
         text = f'[sources.IN]\ntype = "tcp"\naddress = "127.0.0.1:{broker.port}"\n'
-        async with running(tmp_path, broker.node("a", text)) as door:
-            (alarm,) = await until(door.service.cluster.alarms)
+        async with running(tmp_path, broker.node("a", text)) as live:
+            (alarm,) = await until(live.service.cluster.alarms)
             assert "see its access rules" in alarm
-            assert door.caster.sources.streams["IN"].trouble == "no node has opened it"
+            assert live.caster.sources.streams["IN"].trouble == "no node has opened it"
 
 
 BROKER = '[mqtt]\nurl = "mqtt://127.0.0.1:1"\n'
@@ -239,9 +239,9 @@ def test_a_caster_without_a_broker_never_loads_the_library(tmp_path):
 async def test_a_rovers_doubt_is_published(tmp_path, broker):
     async with (
         broker.client("+/v1/rovers/+") as outsider,
-        running(tmp_path, broker.section(rovers=True, status_s=0.1) + SWISS) as door,
+        running(tmp_path, broker.section(rovers=True, status_s=0.1) + SWISS) as live,
     ):
-        await door.rover("FIXED", rtcm.gga(*SION, fix=7))
+        await live.rover("FIXED", rtcm.gga(*SION, fix=7))
 
         def doubts():
             rovers = (rover for one in outsider.heard for rover in json.loads(one.payload)["rovers"])

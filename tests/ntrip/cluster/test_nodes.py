@@ -17,12 +17,12 @@ BERN = rtcm.gga(46.95, 7.44, 600)
 MOVED = tuple(np.add(rtcm.ZIMMERWALD, (0.5, 0, 0)))
 
 
-def stream(door, name="ZIMM"):
-    return door.caster.sources.streams[name]
+def stream(live, name="ZIMM"):
+    return live.caster.sources.streams[name]
 
 
-def alarm(door, words):
-    return until(lambda: [text for text in door.cluster.alarms() if words in text], f"an alarm of {words}")
+def alarm(live, words):
+    return until(lambda: [text for text in live.cluster.alarms() if words in text], f"an alarm of {words}")
 
 
 async def received(pushed_to, asked, data, mountpoint, gga):
@@ -120,16 +120,16 @@ async def test_a_second_base_is_refused_until_the_first_has_left(tmp_path, broke
 
 
 async def test_of_two_bases_that_both_got_in_one_stays_and_nothing_is_mixed(tmp_path, broker):
-    async with nodes(tmp_path, *map(broker.node, "abc")) as doors:
-        rovers = [await door.rover("PLAIN") for door in doors]
-        bases = {7: await doors[0].base(), 8: await doors[1].base()}
+    async with nodes(tmp_path, *map(broker.node, "abc")) as casters:
+        rovers = [await live.rover("PLAIN") for live in casters]
+        bases = {7: await casters[0].base(), 8: await casters[1].base()}
         for station_id, base in bases.items():
             base.send(rtcm.epoch(1, station_id=station_id))
-        await alarm(doors[1], "two bases push to source ZIMM")
-        loser = 8 if doors[0].caster.sources.bases["ZIMM"].is_open else 7
+        await alarm(casters[1], "two bases push to source ZIMM")
+        loser = 8 if casters[0].caster.sources.bases["ZIMM"].is_open else 7
         await bases.pop(loser).until_closed()
         ((winner, base),) = bases.items()
-        await until(lambda: "node " + "ab"[loser - 7] not in (stream(doors[2]).peer or ""))
+        await until(lambda: "node " + "ab"[loser - 7] not in (stream(casters[2]).peer or ""))
         last = rtcm.observations(2, station_id=winner)
         base.send(last)
         for rover in rovers:
@@ -160,14 +160,14 @@ async def test_different_models_raise_an_alarm_until_a_reload_ends_it(tmp_path, 
     nordic = f'[models.nordic]\npath = "{shared("grids/eur_nkg_nkgrf17vel.tif")}"\nframe = "ETRF2014"\n'
     async with nodes(
         tmp_path, broker.node("a"), broker.node("b", f'{SWISS}model = "nordic"\n{nordic}')
-    ) as doors:
-        for door in doors:
-            (text,) = await alarm(door, "mountpoint FIXED differs")
+    ) as casters:
+        for live in casters:
+            (text,) = await alarm(live, "mountpoint FIXED differs")
             assert text.count("sha256:") == 2
             assert text in caplog.text
-        doors[1].config.write_text(broker.node("b"))
-        await doors[1].service.reload()
-        await until(lambda: not any(door.cluster.alarms() for door in doors))
+        casters[1].config.write_text(broker.node("b"))
+        await casters[1].service.reload()
+        await until(lambda: not any(live.cluster.alarms() for live in casters))
 
 
 async def test_two_processes_of_one_name_raise_an_alarm_and_still_work(tmp_path, broker):
@@ -221,12 +221,12 @@ async def test_malformed_messages_are_counted_and_skipped(tmp_path, broker):
 
 async def test_a_shared_folder_holds_each_epoch_once_and_in_order(tmp_path, broker):
     text = SWISS.replace('type = "push"', 'type = "push"\nrecord = "kept"')
-    async with nodes(tmp_path, broker.node("a", text), broker.node("b", text)) as doors:
+    async with nodes(tmp_path, broker.node("a", text), broker.node("b", text)) as casters:
         for second in range(3):
-            base = await doors[second % 2].base()
+            base = await casters[second % 2].base()
             base.send(rtcm.epoch(second))
-            await until(lambda: all(stream(door).station_message for door in doors))
+            await until(lambda: all(stream(live).station_message for live in casters))
             base.close()
-            await until(lambda: not any(stream(door).peer for door in doors))
+            await until(lambda: not any(stream(live).peer for live in casters))
     records = [record for path in sorted((tmp_path / "kept/ZIMM").iterdir()) for record in read_records(path)]
     assert [one.data for one in records if one.kind is Kind.SOURCE] == [rtcm.epoch(n) for n in range(3)]

@@ -107,9 +107,9 @@ async def test_two_processes_share_one_port_and_one_file(tmp_path, broker):
     def process(name):
         return serving(tmp_path, text, f"{name}.toml", env=os.environ | {"EPOCHCASTER_NODE": name})
 
-    def has_met(door, name):
-        assert door.process.returncode is None, door.log()
-        return f"node {name} has joined" in door.log()
+    def has_met(live, name):
+        assert live.process.returncode is None, live.log()
+        return f"node {name} has joined" in live.log()
 
     async with process("host-1") as one, process("host-2") as other:
         await until(lambda: has_met(one, "host-2") and has_met(other, "host-1"))
@@ -118,7 +118,7 @@ async def test_two_processes_share_one_port_and_one_file(tmp_path, broker):
             for rover in rovers:
                 await rover.until_count(1074)
         assert len({rover.frames[0] for rover in rovers}) == 1
-        await until(lambda: all("on FIXED connected" in door.log() for door in (one, other)))
+        await until(lambda: all("on FIXED connected" in live.log() for live in (one, other)))
         assert "alarm" not in one.log() + other.log()
 
 

@@ -67,9 +67,9 @@ async def test_per_node_has_each_open_and_record_its_own(tmp_path, broker):
     async with upstream() as (port, sessions):
         source = f'type = "tcp"\naddress = "127.0.0.1:{port}"\nper_node = true\nrecord = "kept"'
         texts = [broker.node(name, f"[sources.IN]\n{source}{MOUNTPOINT}") for name in "ab"]
-        async with nodes(tmp_path, *texts) as doors:
-            for door in doors:
-                await (await door.rover("OUT")).until_count(1094)
+        async with nodes(tmp_path, *texts) as casters:
+            for live in casters:
+                await (await live.rover("OUT")).until_count(1094)
     assert sessions == [1, 2]
     assert sorted(path.name for path in (tmp_path / "kept/IN").iterdir()) == ["a", "b"]
 
@@ -95,7 +95,7 @@ async def test_a_replay_keeps_its_date_on_every_node(tmp_path, broker):
     (tmp_path / "old.rtcm3").write_bytes(b"".join(rtcm.epoch(second) for second in range(100, 2000)))
     source = 'type = "replay"\npath = "old.rtcm3"\ndate = 2003-07-02\nspeed = 50\nnodes = "a"'
     text = f'[sources.IN]\n{source}\nframe = "ITRF2014"\nepoch = "observation"{MOUNTPOINT}frame = "CHTRS95"\n'
-    async with nodes(tmp_path, broker.node("a", text), broker.node("b", text)) as doors:
-        near, far = [await (await door.rover("OUT")).until_count(1005) for door in doors]
+    async with nodes(tmp_path, broker.node("a", text), broker.node("b", text)) as casters:
+        near, far = [await (await live.rover("OUT")).until_count(1005) for live in casters]
         assert near[0] == far[0] != rtcm.station()
-        assert doors[1].caster.sources.streams["IN"].recorded_s < 1.1e9
+        assert casters[1].caster.sources.streams["IN"].recorded_s < 1.1e9

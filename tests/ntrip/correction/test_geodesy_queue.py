@@ -42,7 +42,7 @@ def sunk_m(lat, lon, years):
 
 @asynccontextmanager
 async def in_front_of_a_network(tmp_path, model):
-    """Gives a Door, whose `sessions` are the network's ends."""
+    """Gives a LiveCaster, whose `sessions` are the network's ends."""
     sessions = []
 
     async def accept(reader, writer):
@@ -54,18 +54,18 @@ async def in_front_of_a_network(tmp_path, model):
         url = f"ntrip://127.0.0.1:{network.sockets[0].getsockname()[1]}/V"
         text = f'[sources.NET]\ntype = "vrs"\nurl = "{url}"\nframe = "CHTRS95"\nepoch = "observation"\n'
         text += f'date = 2026-01-01\n[mountpoints.M]\nsource = "NET"\npublic = true\n{LIFTED}{model}'
-        async with running(tmp_path, text) as door:
-            door.sessions = sessions
-            yield door
+        async with running(tmp_path, text) as live:
+            live.sessions = sessions
+            yield live
         for session in sessions:
             session.close()
 
 
 async def test_virtual_stations_share_their_batches(tmp_path, model, batches):
     places = [(46 + n / 40, 7.5, 800) for n in range(30)]
-    async with in_front_of_a_network(tmp_path, model) as door:
-        rovers = [await door.rover("M") for _ in places]
-        for rover, session, place in zip(rovers, door.sessions, places, strict=True):
+    async with in_front_of_a_network(tmp_path, model) as live:
+        rovers = [await live.rover("M") for _ in places]
+        for rover, session, place in zip(rovers, live.sessions, places, strict=True):
             rover.send(rtcm.gga(*place))
             session.write(epoch(1, rtcm.ecef(*place)))
         for rover, place in zip(rovers, places, strict=True):
@@ -78,11 +78,11 @@ async def test_virtual_stations_share_their_batches(tmp_path, model, batches):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells when data arrived")
 async def test_the_delay_includes_the_time_in_the_socket(tmp_path, model):
-    async with in_front_of_a_network(tmp_path, model) as door:
-        rover, delays_s = await door.rover("M"), []
-        door.caster.sources.streams["NET"].on_burst = delays_s.append
+    async with in_front_of_a_network(tmp_path, model) as live:
+        rover, delays_s = await live.rover("M"), []
+        live.caster.sources.streams["NET"].on_burst = delays_s.append
         for second in (1, 2):
-            door.sessions[0].write(epoch(second))
+            live.sessions[0].write(epoch(second))
             time.sleep(0.2)  # the event loop stands
             await rover.until_frame(observations(second, 1094))
         assert len(delays_s) == 2
@@ -152,19 +152,19 @@ def test_after_a_step_of_the_clock_nothing_goes_out_for_the_old_epoch(model):
 
 
 async def test_all_waiting_connections_are_accepted_in_a_few_turns(tmp_path):
-    async with running(tmp_path) as door:
-        waiting = [socket.create_connection(("127.0.0.1", door.port)) for _ in range(100)]
+    async with running(tmp_path) as live:
+        waiting = [socket.create_connection(("127.0.0.1", live.port)) for _ in range(100)]
         for _ in range(10):
             await asyncio.sleep(0)
-        assert len(door.caster.connections.open) == len(waiting)
+        assert len(live.caster.connections.open) == len(waiting)
         for one in waiting:
             one.close()
 
 
 async def test_rovers_are_told_of_a_restart(tmp_path):
-    async with serving(tmp_path) as door:
-        rovers = [await door.rover(name) for name in ("PLAIN", "FIXED")]
-        await until(lambda: door.log().count(" connected") == 2)
-        door.process.terminate()
+    async with serving(tmp_path) as live:
+        rovers = [await live.rover(name) for name in ("PLAIN", "FIXED")]
+        await until(lambda: live.log().count(" connected") == 2)
+        live.process.terminate()
         for rover in rovers:
             assert "The caster is restarting" in rtcm.text(await rover.until_closed())

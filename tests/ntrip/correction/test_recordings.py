@@ -118,9 +118,9 @@ async def test_real_rtk_lands_on_the_rovers_own_reference_epoch_position(tmp_pat
     model = simulated_model(tmp_path / "v.tif", velocity, lat, lon, "ITRF2014")
     async with running(
         tmp_path, one_mountpoint("ITRF2014", 'epoch = 1993.0\nmodel = "simulated"') + model
-    ) as door:
-        rovers = await door.rover("M", rtcm.gga(lat, lon, height)), await door.rover("M")
-        (await door.base("S")).send(recording)
+    ) as live:
+        rovers = await live.rover("M", rtcm.gga(lat, lon, height)), await live.rover("M")
+        (await live.base("S")).send(recording)
         with_gga, without = [b"".join(await rover.until_frame(rtcm.split(recording)[-1])) for rover in rovers]
     today = solve(tmp_path, recording)
     expected = today + np.array(velocity(lat, lon)) @ enu(lat, lon) * (1993 - 2021.212) / 1000

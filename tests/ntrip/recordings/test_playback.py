@@ -85,8 +85,8 @@ def test_a_folder_of_ours_may_be_packed_in_part_or_whole(tmp_path):
 async def test_a_packed_recording_is_a_source(tmp_path):
     (tmp_path / "r.xz").write_bytes(lzma.compress(PLAIN))
     text = '[sources.S]\ntype = "replay"\npath = "r.xz"\nspeed = 100\nloop = true\n'
-    async with running(tmp_path, text + '[mountpoints.M]\nsource = "S"\npublic = true\n') as door:
-        await (await door.rover("M")).until_frame(observations(109, 1094))
+    async with running(tmp_path, text + '[mountpoints.M]\nsource = "S"\npublic = true\n') as live:
+        await (await live.rover("M")).until_frame(observations(109, 1094))
 
 
 async def test_inspect_gives_the_casters_reason_and_not_the_password():

@@ -80,8 +80,8 @@ class Upstream:
 @asynccontextmanager
 async def network_of(folder, upstream, source="", mountpoint=""):
     async with await asyncio.start_server(upstream.answer, "127.0.0.1", 0) as server:
-        async with running(folder, config(server.sockets[0].getsockname()[1], source, mountpoint)) as door:
-            yield door
+        async with running(folder, config(server.sockets[0].getsockname()[1], source, mountpoint)) as live:
+            yield live
         await until(lambda: not upstream.open)
 
 
@@ -99,16 +99,16 @@ async def gets(rover, name):
 async def test_only_the_bases_that_rovers_need_are_open(tmp_path):
     upstream = Upstream()
     upstream.rows += [row(f"FAR{index}", 50 + index / 100, 5) for index in range(500)]
-    async with network_of(tmp_path, upstream) as door:
-        first = await door.rover("NEAR")
+    async with network_of(tmp_path, upstream) as live:
+        first = await live.rover("NEAR")
         await first.until_text("waiting for GGA")
-        assert [why_waiting(one) for one in door.caster.sessions.rovers.values()] == ["waiting for GGA"]
+        assert [why_waiting(one) for one in live.caster.sessions.rovers.values()] == ["waiting for GGA"]
         first.send(at("BERN"))
-        second = await door.rover("NEAR", at("BERN"))
+        second = await live.rover("NEAR", at("BERN"))
         await gets(first, "BERN")
         await gets(second, "BERN")
         assert rtcm.only(first.frames, 1005, 1074)[0] == station("BERN")
-        assert await door.service.reload() is None
+        assert await live.service.reload() is None
         second.send(at("CHUR"))
         await gets(second, "CHUR")
         first.close()
@@ -117,14 +117,14 @@ async def test_only_the_bases_that_rovers_need_are_open(tmp_path):
         await second.until_text("no base within 100 km")
         await until(lambda: not upstream.open)
         assert upstream.bases_asked() == ["BERN", "CHUR"]
-        assert not door.caster.alarms.current
+        assert not live.caster.alarms.current
 
 
 @pytest.mark.parametrize("death", ["offline", "silent"])
 async def test_the_next_nearest_stands_in_for_a_dead_base(tmp_path, death):
     upstream = Upstream()
-    async with network_of(tmp_path, upstream, mountpoint="failover_s = 0.5") as door:
-        rover = await door.rover("NEAR", at("BERN"))
+    async with network_of(tmp_path, upstream, mountpoint="failover_s = 0.5") as live:
+        rover = await live.rover("NEAR", at("BERN"))
         await gets(rover, "BERN")
         upstream.silent.add("BERN") if death == "silent" else upstream.replies.update(BERN=table([]))
         await gets(rover, "THUN")
@@ -138,8 +138,8 @@ async def test_the_next_nearest_stands_in_for_a_dead_base(tmp_path, death):
 async def test_a_base_that_is_not_where_the_table_says_serves_nobody_there(tmp_path):
     upstream = Upstream()
     upstream.rows = [row("CHUR", *PLACES["BERN"]), row("THUN", *PLACES["THUN"])]
-    async with network_of(tmp_path, upstream) as door:
-        rover = await door.rover("NEAR", at("BERN"))
+    async with network_of(tmp_path, upstream) as live:
+        rover = await live.rover("NEAR", at("BERN"))
         await gets(rover, "THUN")
         assert station("CHUR") not in rover.frames
 
@@ -148,37 +148,37 @@ async def test_the_table_may_come_late_change_and_break(tmp_path, monkeypatch):
     monkeypatch.setattr(network.random, "uniform", lambda *_: 0.05)
     upstream = Upstream()
     bern, upstream.replies[""] = upstream.rows.pop(0), b"HTTP/1.1 503 Busy\r\n\r\n"
-    async with network_of(tmp_path, upstream, "refresh_s = 5") as door:
-        source, rover = door.caster.sources.streams["NET"], await door.rover("NEAR", at("BERN"))
+    async with network_of(tmp_path, upstream, "refresh_s = 5") as live:
+        source, rover = live.caster.sources.streams["NET"], await live.rover("NEAR", at("BERN"))
         await rover.until_text("the network is down")
-        assert "status 503" in await until(lambda: door.caster.alarms.current.get("source/NET"))
+        assert "status 503" in await until(lambda: live.caster.alarms.current.get("source/NET"))
         upstream.replies.clear()
         await gets(rover, "THUN")
         upstream.rows.append(bern)
         await gets(rover, "BERN")
         upstream.replies[""] = table(upstream.rows)[:-100]
         assert "the last one stays" in await until(lambda: source.trouble)
-        await gets(await door.rover("NEAR", at("SION")), "SION")
+        await gets(await live.rover("NEAR", at("SION")), "SION")
 
 
 async def test_a_wrong_login_is_an_alarm_and_ever_rarer(tmp_path):
     upstream = Upstream()
     upstream.rows = [row(f"B{index}", 46 + index / 100, 7) for index in range(100)]
     upstream.replies = {f"B{index}": b"HTTP/1.1 401 Unauthorized\r\n\r\n" for index in range(100)}
-    async with network_of(tmp_path, upstream) as door:
+    async with network_of(tmp_path, upstream) as live:
         for index in range(20):
-            await door.rover("NEAR", rtcm.gga(46 + index / 20, 7, 600))
+            await live.rover("NEAR", rtcm.gga(46 + index / 20, 7, 600))
         await until(lambda: len(upstream.bases_asked()) >= 8)
-        assert "refused the login" in door.caster.sources.streams["NET"].trouble
+        assert "refused the login" in live.caster.sources.streams["NET"].trouble
     times_s = [at_s for name, at_s in upstream.asked if name]
     assert times_s[7] - times_s[0] > 0.5
 
 
 async def test_no_more_than_max_open(tmp_path):
     upstream = Upstream()
-    async with network_of(tmp_path, upstream, "max_open = 1") as door:
-        await gets(await door.rover("NEAR", at("BERN")), "BERN")
-        await gets(await door.rover("NEAR", at("THUN")), "BERN")
+    async with network_of(tmp_path, upstream, "max_open = 1") as live:
+        await gets(await live.rover("NEAR", at("BERN")), "BERN")
+        await gets(await live.rover("NEAR", at("THUN")), "BERN")
         assert upstream.bases_asked() == ["BERN"]
 
 
@@ -196,8 +196,8 @@ async def test_choosing_rows(tmp_path, source, names):
     upstream = Upstream()
     upstream.rows += [row("LYON", "45,76", 4.84, country="FRA"), row("VRS", 47, 8, solution=1), "STR;X\r\n"]
     upstream.rows += [row("CMR", 47, 8, "CMR+"), row("NULL", 0, 0), row("NAN", "nan", 8), row("NONE", "", "")]
-    async with network_of(tmp_path, upstream, source) as door:
-        listed = await until(lambda: door.caster.sources.streams["NET"].listed)
+    async with network_of(tmp_path, upstream, source) as live:
+        listed = await until(lambda: live.caster.sources.streams["NET"].listed)
     assert [one.name for one in listed] == names.split()
 
 
@@ -216,8 +216,8 @@ def test_a_byte_order_mark_hides_no_base():
 
 
 async def test_a_rover_is_told_what_is_wrong_with_its_gga(tmp_path):
-    async with network_of(tmp_path, Upstream()) as door:
-        rover = await door.rover("NEAR", rtcm.nmea("GPGGA,120000,473.5,N,00727.6,E,1,9,1,900,M,48,M,,"))
+    async with network_of(tmp_path, Upstream()) as live:
+        rover = await live.rover("NEAR", rtcm.nmea("GPGGA,120000,473.5,N,00727.6,E,1,9,1,900,M,48,M,,"))
         assert "two digits of minutes" in rtcm.text(await rover.until_count(1029))
 
 
@@ -228,15 +228,15 @@ def test_a_real_table_of_network_solutions_has_no_bases():
 
 async def test_a_transforming_mountpoint_and_the_replay_of_its_recording(tmp_path):
     upstream, source = Upstream(), 'frame = "ITRF2020"\nepoch = "observation"'
-    async with network_of(tmp_path, upstream, source, 'frame = "ETRF2000"\nrecord = "kept"') as door:
-        rover = await door.rover("NEAR", at("BERN"))
+    async with network_of(tmp_path, upstream, source, 'frame = "ETRF2000"\nrecord = "kept"') as live:
+        rover = await live.rover("NEAR", at("BERN"))
         await rover.until_count(1074)
-    [live, *_] = rtcm.only(rover.frames, 1005)
-    assert 0.8 < np.linalg.norm(rtcm.position(live) - rtcm.position(station("BERN"))) < 2
+    [current, *_] = rtcm.only(rover.frames, 1005)
+    assert 0.8 < np.linalg.norm(rtcm.position(current) - rtcm.position(station("BERN"))) < 2
     [recorded] = {path.parent for path in (tmp_path / "kept").rglob("*") if path.is_file()}
     arguments = [
         "replay",
-        door.config,
+        live.config,
         "--mountpoint",
         "NEAR",
         "--input",
@@ -245,12 +245,12 @@ async def test_a_transforming_mountpoint_and_the_replay_of_its_recording(tmp_pat
         tmp_path / "o",
     ]
     succeed(*arguments)
-    assert live in (tmp_path / "o").read_bytes()
+    assert current in (tmp_path / "o").read_bytes()
 
 
 async def test_a_doubt_about_one_base_ends_with_its_use(tmp_path):
-    async with network_of(tmp_path, Upstream()) as door:
-        source, rover = door.caster.sources.streams["NET"], await door.rover("NEAR", at("BERN"))
+    async with network_of(tmp_path, Upstream()) as live:
+        source, rover = live.caster.sources.streams["NET"], await live.rover("NEAR", at("BERN"))
         await gets(rover, "BERN")
         [base] = source.in_use
         base.stream.guard.doubt = "it names another frame"
@@ -261,13 +261,13 @@ async def test_a_doubt_about_one_base_ends_with_its_use(tmp_path):
 
 async def test_a_reload_that_changes_the_network_lets_its_rovers_go(tmp_path):
     upstream = Upstream()
-    async with network_of(tmp_path, upstream) as door:
-        rover = await door.rover("NEAR", at("BERN"))
+    async with network_of(tmp_path, upstream) as live:
+        rover = await live.rover("NEAR", at("BERN"))
         await gets(rover, "BERN")
-        door.config.write_text(door.config.read_text().replace('"network"', '"network"\ndrop_bases = "BERN"'))
-        assert await door.service.reload() is None
+        live.config.write_text(live.config.read_text().replace('"network"', '"network"\ndrop_bases = "BERN"'))
+        assert await live.service.reload() is None
         assert "connect again" in rtcm.text(await rover.until_closed())
-        await gets(await door.rover("NEAR", at("BERN")), "THUN")
+        await gets(await live.rover("NEAR", at("BERN")), "THUN")
         await until(lambda: upstream.open == ["THUN"])
 
 

@@ -15,7 +15,7 @@ from ntrip.sources import relay
 from ntrip.sources.stream import stream
 from tests.support import rtcm
 from tests.support.certificates import self_signed
-from tests.support.live import SWISS, Door, running, serving, until
+from tests.support.live import SWISS, LiveCaster, running, serving, until
 from tests.support.rtcm import ZIMMERWALD, epoch, numbers, observations
 
 LAST = observations(1, 1094)
@@ -25,8 +25,8 @@ def source(keys, mountpoint=""):
     return f'[sources.S]\n{keys}\n[mountpoints.M]\nsource = "S"\npublic = true\n{mountpoint}\n'
 
 
-def is_connected(door, name="S"):
-    return lambda: door.caster.sources.streams[name].peer
+def is_connected(live, name="S"):
+    return lambda: live.caster.sources.streams[name].peer
 
 
 @asynccontextmanager
@@ -50,9 +50,9 @@ async def listening():
 async def test_relay_from_another_caster(tmp_path, version):
     async with running(tmp_path, SWISS, "up.toml") as up:
         keys = f'type = "relay"\nurl = "ntrip://127.0.0.1:{up.port}/PLAIN"\nversion = {version}'
-        async with running(tmp_path, source(keys)) as door:
-            rover = await door.rover("M")
-            await until(is_connected(door))
+        async with running(tmp_path, source(keys)) as live:
+            rover = await live.rover("M")
+            await until(is_connected(live))
             (await up.base()).send(epoch(1))
             assert await rover.until_frame(LAST) == rtcm.split(epoch(1))
 
@@ -61,8 +61,8 @@ async def test_relay_comes_back_with_growing_pauses_and_keeps_its_password_out_o
     async with listening() as (port, connections):
         keys = f'type = "relay"\nurl = "ntrip://127.0.0.1:{port}/X"\n'
         keys += 'user = "me"\npassword = "hush"\ngga = [46.5, 8, 900]'
-        async with running(tmp_path, source(keys)) as door:
-            rover, times = await door.rover("M"), []
+        async with running(tmp_path, source(keys)) as live:
+            rover, times = await live.rover("M"), []
             for answer in (
                 b"HTTP/1.1 401 me:hush\r\n\r\n",
                 b"SOURCETABLE 200 OK\r\n\r\n",
@@ -84,11 +84,11 @@ async def test_relay_on_demand(tmp_path, monkeypatch):
     async with running(tmp_path, SWISS, "up.toml") as up:
         base, upstream_rovers = await up.base(), up.caster.sessions.rovers
         keys = f'type = "relay"\nurl = "ntrip://127.0.0.1:{up.port}/PLAIN"\non_demand = true'
-        async with running(tmp_path, source(keys)) as door:
-            wanted = door.caster.sources.streams["S"].wanted
+        async with running(tmp_path, source(keys)) as live:
+            wanted = live.caster.sources.streams["S"].wanted
             await until(lambda: wanted._waiters, "the relay to wait for a rover")
             assert not up.caster.sessions.begun
-            rover = await door.rover("M")
+            rover = await live.rover("M")
             await until(lambda: upstream_rovers)
             base.send(epoch(1))
             await rover.until_frame(LAST)
@@ -100,14 +100,14 @@ async def test_relay_verifies_tls(tmp_path):
     certificate, tls = self_signed(tmp_path)
     async with running(tmp_path, SWISS + tls, "up.toml") as up:
         keys = f'type = "relay"\nurl = "ntrips://127.0.0.1:{up.caster.listeners.bound(tls=True)[0].port}/PLAIN"\n'
-        async with running(tmp_path, source(keys)) as door:
-            assert "not trusted" in await until(lambda: door.caster.sources.streams["S"].trouble)
-        async with running(tmp_path, source(f'{keys}ca_file = "{certificate}"')) as door:
-            rover = await door.rover("M")
-            await until(is_connected(door))
+        async with running(tmp_path, source(keys)) as live:
+            assert "not trusted" in await until(lambda: live.caster.sources.streams["S"].trouble)
+        async with running(tmp_path, source(f'{keys}ca_file = "{certificate}"')) as live:
+            rover = await live.rover("M")
+            await until(is_connected(live))
             (await up.base()).send(epoch(1))
             await rover.until_frame(LAST)
-        secure = Door(
+        secure = LiveCaster(
             up.caster.listeners.bound(tls=True)[0].port, ssl=ssl.create_default_context(cafile=certificate)
         )
         assert len(await secure.table()) == 2
@@ -117,9 +117,9 @@ async def test_relay_verifies_tls(tmp_path):
 async def test_tcp_comes_back_after_a_close_and_after_silence(tmp_path):
     async with (
         listening() as (port, connections),
-        running(tmp_path, source(f'type = "tcp"\naddress = "127.0.0.1:{port}"\ntimeout_s = 1')) as door,
+        running(tmp_path, source(f'type = "tcp"\naddress = "127.0.0.1:{port}"\ntimeout_s = 1')) as live,
     ):
-        rover = await door.rover("M")
+        rover = await live.rover("M")
         for second in range(3):
             _, writer = await connections.get()
             writer.write(epoch(second))
@@ -130,20 +130,20 @@ async def test_tcp_comes_back_after_a_close_and_after_silence(tmp_path):
 
 async def test_serial_survives_unplugging(tmp_path):
     device = tmp_path / "ttyGNSS"
-    async with serving(tmp_path, source(f'type = "serial"\ndevice = "{device}"')) as door:
-        rover = await door.rover("M")
-        await until(lambda: "cannot connect" in door.log())
+    async with serving(tmp_path, source(f'type = "serial"\ndevice = "{device}"')) as live:
+        rover = await live.rover("M")
+        await until(lambda: "cannot connect" in live.log())
         for plugged in (1, 2):
             receiver, port = os.openpty()
             tty.setraw(port)
             device.symlink_to(os.ttyname(port))
-            await until(lambda plugged=plugged: door.log().count("source S connected") == plugged)
+            await until(lambda plugged=plugged: live.log().count("source S connected") == plugged)
             os.write(receiver, epoch(plugged))
             await rover.until_frame(observations(plugged, 1094))
             device.unlink()
             os.close(receiver)
             os.close(port)
-            await until(lambda plugged=plugged: door.log().count("source S disconnected") == plugged)
+            await until(lambda plugged=plugged: live.log().count("source S disconnected") == plugged)
 
 
 async def test_replay_is_paced_by_its_epochs_loops_and_uses_its_date(tmp_path):
@@ -152,8 +152,8 @@ async def test_replay_is_paced_by_its_epochs_loops_and_uses_its_date(tmp_path):
     keys += 'date = 2003-01-01\nframe = "ITRF2020"\nepoch = "observation"'
     clock = asyncio.get_running_loop().time
     began = clock()
-    async with running(tmp_path, source(keys, 'frame = "ETRF2000"')) as door:
-        rover = await door.rover("M")
+    async with running(tmp_path, source(keys, 'frame = "ETRF2000"')) as live:
+        rover = await live.rover("M")
         await rover.until_count(1094, 9)
         assert clock() - began > 20 / 20
     assert rtcm.decode(rtcm.only(rover.frames, 1300)[0]).DF564 == 103
@@ -162,17 +162,17 @@ async def test_replay_is_paced_by_its_epochs_loops_and_uses_its_date(tmp_path):
 
 
 async def test_a_stray_start_and_a_trickling_base_hold_nothing_back(tmp_path):
-    async with running(tmp_path) as door:
-        rover, base = await door.rover("PLAIN"), await door.base()
+    async with running(tmp_path) as live:
+        rover, base = await live.rover("PLAIN"), await live.base()
         base.send(b"\xd3\x03\xff" + epoch(1) + observations(2, more=True))
         await rover.until_frame(observations(2, more=True))
-        assert door.caster.sources.streams["ZIMM"].traffic.skipped_bytes == 3
+        assert live.caster.sources.streams["ZIMM"].traffic.skipped_bytes == 3
 
 
 async def test_an_epoch_that_trickles_in_is_written_once(tmp_path, monkeypatch):
     monkeypatch.setattr(stream, "GATHER_S", 100)
-    async with running(tmp_path) as door:
-        rover, source, bursts = await door.rover("PLAIN"), door.caster.sources.streams["ZIMM"], []
+    async with running(tmp_path) as live:
+        rover, source, bursts = await live.rover("PLAIN"), live.caster.sources.streams["ZIMM"], []
         source.on_burst = bursts.append
         source.open("the test")
         for at in range(0, len(epoch(1)), 10):
@@ -181,12 +181,12 @@ async def test_an_epoch_that_trickles_in_is_written_once(tmp_path, monkeypatch):
 
 
 async def test_a_silent_base_is_not_locked_out(tmp_path, monkeypatch):
-    async with running(tmp_path, SWISS.replace('"secret"', '"secret"\ntimeout_s = 0.3')) as door:
-        await (await door.base()).until_closed()
-        dead = await door.base()
+    async with running(tmp_path, SWISS.replace('"secret"', '"secret"\ntimeout_s = 0.3')) as live:
+        await (await live.base()).until_closed()
+        dead = await live.base()
         assert dead.status == 200
         monkeypatch.setattr("ntrip.caster.requests.admission.TAKEOVER_S", 0)
-        assert (await door.base()).status == 200
+        assert (await live.base()).status == 200
         await dead.until_closed()
 
 
@@ -199,8 +199,8 @@ async def test_a_silent_base_is_not_locked_out(tmp_path, monkeypatch):
     ],
 )
 async def test_a_base_that_strays_or_jumps_is_not_served(tmp_path, caplog, keys, off_m, why):
-    async with running(tmp_path, SWISS.replace('"secret"', f'"secret"\n{keys}')) as door:
-        plain, fixed, base = await door.rover("PLAIN"), await door.rover("FIXED"), await door.base()
+    async with running(tmp_path, SWISS.replace('"secret"', f'"secret"\n{keys}')) as live:
+        plain, fixed, base = await live.rover("PLAIN"), await live.rover("FIXED"), await live.base()
         base.send(epoch(1))
         await fixed.until_frame(LAST)
         base.send(epoch(2, np.add(ZIMMERWALD, (off_m, 0, 0))))
@@ -208,22 +208,22 @@ async def test_a_base_that_strays_or_jumps_is_not_served(tmp_path, caplog, keys,
         assert numbers(await fixed.until_closed()) == [1005, 1300, 1302, 1074, 1094, 1029]
         assert why in rtcm.text(fixed.frames)
         assert why in caplog.text
-        assert (await door.rover("FIXED")).status == 503
+        assert (await live.rover("FIXED")).status == 503
         base.send(epoch(3))
         await plain.until_frame(observations(3, 1094))
-        assert (await door.rover("FIXED")).status == 200
+        assert (await live.rover("FIXED")).status == 200
 
 
 async def test_a_clock_that_was_never_set_stops_transforming_until_it_is(tmp_path, monkeypatch):
     with monkeypatch.context() as unset:
         unset.setattr("time.time", lambda: 1e6)
-        async with running(tmp_path) as door:
-            refused = await door.rover("FIXED")
+        async with running(tmp_path) as live:
+            refused = await live.rover("FIXED")
             await refused.until_closed()
             assert (refused.status, b"clock says" in refused.raw) == (503, True)
             unset.undo()
-            rover = await door.rover("FIXED")
-            (await door.base()).send(epoch(1))
+            rover = await live.rover("FIXED")
+            (await live.base()).send(epoch(1))
             await rover.until_frame(LAST)
 
 
@@ -231,5 +231,5 @@ async def test_a_clock_that_was_never_set_stops_transforming_until_it_is(tmp_pat
     "keys", ['type = "relay"\nurl = "ntrip://127.0.0..1:1/A"', 'type = "tcp"\naddress = "127.0.0..1:1"']
 )
 async def test_a_malformed_host_name_is_no_internal_error(tmp_path, keys):
-    async with running(tmp_path, source(keys)) as door:
-        assert await until(lambda: door.caster.sources.streams["S"].trouble) == "its host name is malformed"
+    async with running(tmp_path, source(keys)) as live:
+        assert await until(lambda: live.caster.sources.streams["S"].trouble) == "its host name is malformed"

@@ -91,9 +91,9 @@ async def test_a_chain_of_two_casters_with_two_moving_rovers(tmp_path, model):
     now = today.year + (today.timetuple().tm_yday - 0.5) / 365
     async with (
         serving(tmp_path, NETWORK + model, "up.toml") as up,
-        running(tmp_path, front(up.port) + model) as door,
+        running(tmp_path, front(up.port) + model) as live,
     ):
-        base, rovers = await up.base(), [await door.rover("M", version=version) for version in (1, 2)]
+        base, rovers = await up.base(), [await live.rover("M", version=version) for version in (1, 2)]
         for step in range(2):
             places = [(46.3 + 0.2 * step, 8.0, 1500), (47.4, 7.2 + 0.3 * step, 400 + 100 * step)]
             for rover, place in zip(rovers, places, strict=True):
@@ -117,46 +117,46 @@ async def test_a_chain_of_two_casters_with_two_moving_rovers(tmp_path, model):
                 carried = itrf(moved(itrf(returned, 2016.0, "INVERSE"), now - 2016), now)
                 assert np.linalg.norm(station - (carried + xyz - rover_today)) < 0.001
         await until(
-            lambda: door.caster.sources.streams["NET"].traffic.frames >= 12, "the sum of both streams"
+            lambda: live.caster.sources.streams["NET"].traffic.frames >= 12, "the sum of both streams"
         )
         rovers[0].close()
         await until(lambda: " left after " in up.log(), "the upstream session to end with its rover")
         assert up.log().count(" left after ") == 1
         up.process.kill()
         assert "upstream network failed" in rtcm.text(await rovers[1].until_closed())
-        assert (await door.rover("M")).status == 502
+        assert (await live.rover("M")).status == 502
 
 
 async def test_a_malformed_host_name_is_told_to_the_rover(tmp_path, model):
-    async with running(tmp_path, front(1).replace("127.0.0.1", "127.0.0..1") + model) as door:
-        rover = await door.rover("M")
+    async with running(tmp_path, front(1).replace("127.0.0.1", "127.0.0..1") + model) as live:
+        rover = await live.rover("M")
         assert rover.status == 502
-        assert "its host name is malformed" in door.caster.sources.streams["NET"].vrs.reason
+        assert "its host name is malformed" in live.caster.sources.streams["NET"].vrs.reason
 
 
 async def test_the_rovers_own_login_goes_upstream(tmp_path, model):
     async with running(tmp_path, NETWORK + model, "up.toml") as up:
-        async with running(tmp_path, front(up.port, "pass_login = true") + model) as door:
+        async with running(tmp_path, front(up.port, "pass_login = true") + model) as live:
             statuses = [
-                (await door.rover("M", login=login)).status
+                (await live.rover("M", login=login)).status
                 for login in (None, ("anna", "no"), ("anna", "pw"))
             ]
             assert statuses == [401, 401, 200]
             assert [
-                rover.user for caster in (up.caster, door.caster) for rover in caster.sessions.rovers.values()
+                rover.user for caster in (up.caster, live.caster) for rover in caster.sessions.rovers.values()
             ] == ["anna"] * 2
-        async with running(tmp_path, front(up.port, 'user = "operator"\npassword = "old"') + model) as door:
-            assert (await door.rover("M")).status == 502
+        async with running(tmp_path, front(up.port, 'user = "operator"\npassword = "old"') + model) as live:
+            assert (await live.rover("M")).status == 502
 
 
 async def test_the_network_may_be_silent_until_the_first_gga(tmp_path, model):
     keys = 'user = "operator"\npassword = "pw"\ntimeout_s = 0.5'
     async with (
         running(tmp_path, NETWORK + model, "up.toml") as up,
-        running(tmp_path, front(up.port, keys) + model) as door,
+        running(tmp_path, front(up.port, keys) + model) as live,
     ):
-        rover = await door.rover("M")
-        [session] = door.caster.mountpoints.current["M"]._sessions.values()
+        rover = await live.rover("M")
+        [session] = live.caster.mountpoints.current["M"]._sessions.values()
         assert not session.check_start()
         assert session._upstream._tick is None, "no time limit runs"
         rover.send(rtcm.gga(46.5, 8, 900))
@@ -166,10 +166,10 @@ async def test_the_network_may_be_silent_until_the_first_gga(tmp_path, model):
 async def test_an_upstream_socket_that_times_out_ends_a_rover_without_gga(tmp_path, model):
     async with (
         running(tmp_path, NETWORK + model, "up.toml") as up,
-        running(tmp_path, front(up.port) + model) as door,
+        running(tmp_path, front(up.port) + model) as live,
     ):
-        rover = await door.rover("M")
-        [session] = door.caster.mountpoints.current["M"]._sessions.values()
+        rover = await live.rover("M")
+        [session] = live.caster.mountpoints.current["M"]._sessions.values()
         session._upstream.connection_lost(TimeoutError(errno.ETIMEDOUT, "Connection timed out"))
         assert "upstream network failed" in rtcm.text(await rover.until_closed())
 
@@ -185,14 +185,14 @@ async def test_an_ended_session_is_freed_without_the_garbage_collector(tmp_path,
 
     async with (
         running(tmp_path, NETWORK + model, "up.toml") as up,
-        running(tmp_path, front(up.port) + model) as door,
+        running(tmp_path, front(up.port) + model) as live,
     ):
         base = await up.base()
         gc.collect()
         gc.disable()
         try:
             before = alive()  # which also keeps what earlier tests have left
-            rover = await door.rover("M", rtcm.gga(46.5, 8, 900))
+            rover = await live.rover("M", rtcm.gga(46.5, 8, 900))
             await until(lambda: up.caster.sessions.rovers)
             base.send(rtcm.station(ZIMMERWALD) + epoch(1))
             await rover.until_count(1005)

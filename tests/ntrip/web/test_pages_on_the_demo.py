@@ -6,7 +6,7 @@ from playwright.async_api import expect
 from tests.ntrip.web.demo import log_in, running_demo
 from tests.support import rtcm
 from tests.support.browser import PHONE, browser_page
-from tests.support.live import PATIENCE_S, Door
+from tests.support.live import PATIENCE_S, LiveCaster
 from tests.support.web import CHUR
 
 expect.set_options(timeout=1000 * PATIENCE_S)
@@ -35,14 +35,14 @@ def demo(tmp_path_factory):
 
 
 @pytest.fixture
-async def door(demo):
-    door = Door(demo.port)
-    yield door
-    door.close()
+async def live(demo):
+    live = LiveCaster(demo.port)
+    yield live
+    live.close()
 
 
-async def test_an_operator_follows_a_rover_whose_agent_is_a_script(demo, door):
-    rover = await door.ask(f"GET /{demo.mountpoint} HTTP/1.0\r\nUser-Agent: {AGENT}\r\n\r\n".encode())
+async def test_an_operator_follows_a_rover_whose_agent_is_a_script(demo, live):
+    rover = await live.ask(f"GET /{demo.mountpoint} HTTP/1.0\r\nUser-Agent: {AGENT}\r\n\r\n".encode())
     async with browser_page() as page:
         dialogs = []
 
@@ -73,7 +73,7 @@ async def test_an_operator_follows_a_rover_whose_agent_is_a_script(demo, door):
         await expect(chosen.locator(".nodes > *")).to_have_count(16)
         await rover.until_count(1023)
         sent = await rover.until_count(1005, len(rtcm.only(rover.frames, 1005)) + 1)
-        [unshifted, *_] = await (await door.rover("OBSERVED")).until_count(1005)
+        [unshifted, *_] = await (await live.rover("OBSERVED")).until_count(1005)
         x_mm, y_mm, z_mm = 1000 * (rtcm.position(sent[-1]) - rtcm.position(unshifted))
         shift = f"X {x_mm:+.1f} Y {y_mm:+.1f} Z {z_mm:+.1f} mm".replace("-", "\N{MINUS SIGN}")
         await expect(chosen).to_contain_text(shift)
@@ -126,8 +126,8 @@ async def test_both_pages_on_a_phone(demo):
         await expect(page.get_by_label("Password")).to_be_visible()
 
 
-async def test_an_operator_finds_the_one_rover_that_is_in_doubt(demo, door):
-    await door.rover(demo.mountpoint, rtcm.gga(*CHUR, fix=7))
+async def test_an_operator_finds_the_one_rover_that_is_in_doubt(demo, live):
+    await live.rover(demo.mountpoint, rtcm.gga(*CHUR, fix=7))
     async with browser_page() as page:
         await log_in(page, demo.url, *demo.login)
         await page.get_by_label("Search rovers").fill("doubt")

@@ -13,31 +13,31 @@ from ntrip.caster.listening.limits import SPARE_CONNECTIONS
 from ntrip.caster.requests import sourcetable, table_requests
 from tests.ntrip.caster.requests.test_access import CLOSED, LOGINS, write_accounts
 from tests.support.certificates import self_signed
-from tests.support.live import SWISS, Door, basic, running, until
+from tests.support.live import SWISS, LiveCaster, basic, running, until
 
 FULL = SWISS + "[limits]\nconnections = 3\nconnections_per_address = 3\nrequest_s = 600\n"
 
 
 @pytest.mark.parametrize("sent", [b"", b"GET /PL", b"GET /PLAIN HTTP/1.0\r\n\r\n"])
 async def test_a_base_gets_into_a_full_caster_past_a_crowd_that_never_hangs_up(tmp_path, sent):
-    async with running(tmp_path, FULL) as door:
-        assert [(await door.rover("PLAIN")).status for _ in range(3)] == [200] * 3
+    async with running(tmp_path, FULL) as live:
+        assert [(await live.rover("PLAIN")).status for _ in range(3)] == [200] * 3
         for _ in range(200):
-            await door.connect(sent)
-        assert (await door.base()).status == 200
-        assert len(door.caster.connections.open) <= 4 + SPARE_CONNECTIONS + 1
-        assert len(door.caster.sessions.rovers) == 3
+            await live.connect(sent)
+        assert (await live.base()).status == 200
+        assert len(live.caster.connections.open) <= 4 + SPARE_CONNECTIONS + 1
+        assert len(live.caster.sessions.rovers) == 3
 
 
 async def test_handshakes_that_never_end_keep_nobody_out(tmp_path):
     certificate, tls = self_signed(tmp_path)
-    async with running(tmp_path, FULL + tls) as door:
-        port = door.caster.listeners.bound(tls=True)[0].port
-        crowd, secure = Door(port), Door(port, ssl=ssl.create_default_context(cafile=certificate))
+    async with running(tmp_path, FULL + tls) as live:
+        port = live.caster.listeners.bound(tls=True)[0].port
+        crowd, secure = LiveCaster(port), LiveCaster(port, ssl=ssl.create_default_context(cafile=certificate))
         for _ in range(100):
             await crowd.connect(b"\x16\x03\x01")
         assert (await secure.base()).status == 200
-        assert (await door.rover("PLAIN")).status == 200
+        assert (await live.rover("PLAIN")).status == 200
         crowd.close()
         secure.close()
 
@@ -49,17 +49,17 @@ async def test_a_crowd_shares_one_table_and_the_loop_goes_on(tmp_path, monkeypat
     monkeypatch.setattr(table_requests, "_SLICE_S", 0.0002)
     monkeypatch.setattr(table_requests, "_KEPT_S_PER_MOUNTPOINT", 1)
     names = "|".join(f"(M{n})" for n in range(70))
-    async with running(tmp_path, SWISS + many) as door:
-        asking = asyncio.gather(*(door.table(query) for query in ["TYPO", f"?STR;{names}"] * 10))
+    async with running(tmp_path, SWISS + many) as live:
+        asking = asyncio.gather(*(live.table(query) for query in ["TYPO", f"?STR;{names}"] * 10))
         while not asking.done():
             turns += 1
             await asyncio.sleep(0)
         assert [len(table) for table in await asking] == [302, 70] * 10
         assert len(described) == 302
         assert len(set(described)) > 5
-        door.config.write_text(door.config.read_text().replace(many, ""))
-        await door.service.reload()
-        assert len(await door.table()) == 2
+        live.config.write_text(live.config.read_text().replace(many, ""))
+        await live.service.reload()
+        assert len(await live.table()) == 2
 
 
 @asynccontextmanager
@@ -77,18 +77,18 @@ async def before_a_network(folder):
         url = f"ntrip://127.0.0.1:{server.sockets[0].getsockname()[1]}/V"
         text = f'[sources.NET]\ntype = "vrs"\nurl = "{url}"\npass_login = true\n'
         text += '[mountpoints.V]\nsource = "NET"\npublic = true\n'
-        async with running(folder, SWISS + CLOSED + text) as door:
-            yield door, seen
+        async with running(folder, SWISS + CLOSED + text) as live:
+            yield live, seen
         for writer in writers:
             writer.close()
 
 
 async def test_few_wrong_passwords_reach_the_network_and_customers_still_get_in(tmp_path, monkeypatch):
     monkeypatch.setattr(passed_logins, "FIRST_RETRY_S", 600)
-    async with before_a_network(tmp_path) as (door, seen):
+    async with before_a_network(tmp_path) as (live, seen):
 
         async def statuses(logins):
-            return {one.status for one in await asyncio.gather(*(door.rover("V", login=x) for x in logins))}
+            return {one.status for one in await asyncio.gather(*(live.rover("V", login=x) for x in logins))}
 
         assert await statuses([("old", "wrong")] * 20) == {401}
         assert len(seen) <= 4
@@ -98,27 +98,27 @@ async def test_few_wrong_passwords_reach_the_network_and_customers_still_get_in(
         assert await statuses((f"customer{n}", "pw") for n in range(30)) == {200}
         seen.clear()
         for n in range(40):
-            impatient = await door.connect(f"GET /V HTTP/1.0\r\n{basic((f'name{n}', 'guess'))}\r\n".encode())
+            impatient = await live.connect(f"GET /V HTTP/1.0\r\n{basic((f'name{n}', 'guess'))}\r\n".encode())
             impatient.close()
-        await until(lambda: len(door.caster.connections.open) == 30 and not door.caster.connections.tasks)
+        await until(lambda: len(live.caster.connections.open) == 30 and not live.caster.connections.tasks)
         await statuses((f"other{n}", "guess") for n in range(40))
         assert len(seen) <= 20
         assert await statuses([("customer1", "pw")]) == {200}
 
 
 async def test_a_networks_customer_is_not_the_local_user_of_that_name(tmp_path):
-    async with before_a_network(tmp_path) as (door, _):
+    async with before_a_network(tmp_path) as (live, _):
         for mountpoint, login in (
             ("V", ("single", "pw")),
             ("V", ("anna", "pw")),
             ("CLOSED", LOGINS["single"]),
         ):
-            assert (await door.rover(mountpoint, login=login)).status == 200
-        assert [rover.user for rover in door.caster.sessions.rovers.values()] == [
+            assert (await live.rover(mountpoint, login=login)).status == 200
+        assert [rover.user for rover in live.caster.sessions.rovers.values()] == [
             "NET:single",
             "anna",
             "single",
         ]
-        await door.rover("V", login=("single", "wrong"))
-        assert not door.caster.refusals.of_user("single")
-        assert door.caster.refusals.of_user("NET:single")
+        await live.rover("V", login=("single", "wrong"))
+        assert not live.caster.refusals.of_user("single")
+        assert live.caster.refusals.of_user("NET:single")

@@ -31,8 +31,8 @@ async def behind(folder, reply, kind="relay"):
         text = (
             f'[sources.UP]\ntype = "{kind}"\nurl = "{url}"\n[mountpoints.M]\nsource = "UP"\npublic = true\n'
         )
-        async with running(folder, text) as door:
-            yield door, writers
+        async with running(folder, text) as live:
+            yield live, writers
         for writer in writers:
             writer.close()
 
@@ -47,9 +47,9 @@ async def behind(folder, reply, kind="relay"):
 )
 async def test_a_networks_head_is_no_data_however_long_the_data_takes(tmp_path, monkeypatch, reply):
     monkeypatch.setattr(upstream, "_SETTLE_S", 0.05)
-    async with behind(tmp_path, reply, "vrs") as (door, writers):
-        rover = await door.rover("M", rtcm.gga(46.9, 7.5, 900))
-        assert (rover.status, door.caster.sources.streams["UP"].traffic.bytes) == (200, 0)
+    async with behind(tmp_path, reply, "vrs") as (live, writers):
+        rover = await live.rover("M", rtcm.gga(46.9, 7.5, 900))
+        assert (rover.status, live.caster.sources.streams["UP"].traffic.bytes) == (200, 0)
         writers[0].write(EPOCH)
         await rover.until_frame(LAST)
         assert rover.raw == EPOCH
@@ -57,18 +57,18 @@ async def test_a_networks_head_is_no_data_however_long_the_data_takes(tmp_path, 
 
 async def test_a_sourcetable_dressed_as_a_stream(tmp_path):
     reply = b"HTTP/1.1 200 OK\r\nContent-Type: text/plain\r\n\r\nSTR;A;Bern\r\nENDSOURCETABLE\r\n"
-    async with behind(tmp_path, reply) as (door, _):
-        stream = door.caster.sources.streams["UP"]
+    async with behind(tmp_path, reply) as (live, _):
+        stream = live.caster.sources.streams["UP"]
         assert "no such mountpoint" in await until(lambda: stream.trouble)
         assert (stream.peer, stream.traffic.bytes) == (None, 0)
 
 
 async def test_requests_that_are_never_closed_and_a_compressed_upload(tmp_path, monkeypatch):
     monkeypatch.setattr(connection, "QUIET_S", 0.05)
-    async with running(tmp_path) as door:
-        rover = await door.ask(b"GET /PLAIN HTTP/1.0\rUser-Agent: \xe8\xd3\r")
-        base = await door.connect(b"POST /ZIMM HTTP/1.1\r\nContent-Encoding: gzip\r\n")
-        await door.ask(b"GET /PLAIN HTTP/1.0\r\n")  # so the base, too, has been silent for that long
+    async with running(tmp_path) as live:
+        rover = await live.ask(b"GET /PLAIN HTTP/1.0\rUser-Agent: \xe8\xd3\r")
+        base = await live.connect(b"POST /ZIMM HTTP/1.1\r\nContent-Encoding: gzip\r\n")
+        await live.ask(b"GET /PLAIN HTTP/1.0\r\n")  # so the base, too, has been silent for that long
         base.send(basic(("base", "secret")).encode())
         assert (await base.read_head()).status == 200
         base.send(gzip.compress(EPOCH))
@@ -76,19 +76,19 @@ async def test_requests_that_are_never_closed_and_a_compressed_upload(tmp_path, 
         assert rover.raw == EPOCH
         base.send(gzip.compress(bytes(5_000_000)))
         await base.until_closed()
-        assert "unpacks to far more" in door.caster.sources.streams["ZIMM"].trouble
+        assert "unpacks to far more" in live.caster.sources.streams["ZIMM"].trouble
 
 
 async def test_the_reply_comes_alone_and_the_pause_loses_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(pause, "PAUSE_S", 600)
-    async with running(tmp_path) as door:
-        rover = await door.connect(b"GET /PLAIN HTTP/1.0\r\n\r\n")
-        [served] = (await until(lambda: door.caster.sessions.rovers)).values()
-        (await door.base()).send(EPOCH)
+    async with running(tmp_path) as live:
+        rover = await live.connect(b"GET /PLAIN HTTP/1.0\r\n\r\n")
+        [served] = (await until(lambda: live.caster.sessions.rovers)).values()
+        (await live.base()).send(EPOCH)
         await until(lambda: served.bytes_sent == len(EPOCH))
         served.expel("Goodbye")
         assert await rover.reader.read(4096) == b"ICY 200 OK\r\n\r\n"
-        door.caster.sessions.pauses.end_all()
+        live.caster.sessions.pauses.end_all()
         assert "Goodbye" in rtcm.text(await rover.until_closed())
         assert rover.raw.startswith(EPOCH)
 
@@ -103,22 +103,22 @@ async def test_the_reply_comes_alone_and_the_pause_loses_nothing(tmp_path, monke
     ],
 )
 async def test_the_filters_of_bkgs_client(tmp_path, query, names):
-    async with running(tmp_path) as door:
-        (await door.base()).send(EPOCH)
-        await until(lambda: door.caster.sources.streams["ZIMM"].guard.place_deg)
-        assert [row[1] for row in await door.table(query, version=2)] == names
+    async with running(tmp_path) as live:
+        (await live.base()).send(EPOCH)
+        await until(lambda: live.caster.sources.streams["ZIMM"].guard.place_deg)
+        assert [row[1] for row in await live.table(query, version=2)] == names
 
 
 async def test_a_client_that_closes_its_own_side_still_gets_the_table(tmp_path):
-    async with running(tmp_path) as door:
-        client = await door.connect(b"GET / HTTP/1.0\r\n")
+    async with running(tmp_path) as live:
+        client = await live.connect(b"GET / HTTP/1.0\r\n")
         client.writer.write_eof()
         await client.until_closed()
         assert client.raw.endswith(b"ENDSOURCETABLE\r\n")
 
 
 async def test_the_refusal_of_rtsp_leads_bkgs_server_to_ntrip_2(tmp_path):
-    async with running(tmp_path, SWISS) as door:
-        base = await door.ask(b"SETUP rtsp://caster/ZIMM RTSP/1.0\r\nCSeq: 1\r\n\r\n")
+    async with running(tmp_path, SWISS) as live:
+        base = await live.ask(b"SETUP rtsp://caster/ZIMM RTSP/1.0\r\nCSeq: 1\r\n\r\n")
         assert base.head.startswith(b"HTTP/1.1 501")
         assert b"Ntrip-Version: Ntrip/2.0\r\n" in base.head

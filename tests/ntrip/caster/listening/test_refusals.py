@@ -9,7 +9,7 @@ from ntrip.caster.listening.refusals import Refusals
 from tests.ntrip.caster.requests.test_access import CLOSED, LOGINS, write_accounts
 from tests.support import rtcm
 from tests.support.certificates import self_signed
-from tests.support.live import SWISS, Door, running, until
+from tests.support.live import SWISS, LiveCaster, running, until
 from tests.support.network import network
 
 
@@ -20,8 +20,8 @@ def _info(caplog):
 
 async def test_each_refusal_names_who_and_why(tmp_path, caplog):
     write_accounts(tmp_path)
-    async with running(tmp_path, SWISS + CLOSED) as door:
-        await door.rover("CLOSED", login=LOGINS["single"])
+    async with running(tmp_path, SWISS + CLOSED) as live:
+        await live.rover("CLOSED", login=LOGINS["single"])
         for mountpoint, who, why in (
             ("CLOSD", "member", "no such mountpoint"),
             ("CLOSED", "mistyped", "wrong user name or password"),
@@ -29,28 +29,28 @@ async def test_each_refusal_names_who_and_why(tmp_path, caplog):
             ("CLOSED", "expired", "expired"),
             ("CLOSED", "single", "limit of 1"),
         ):
-            await door.rover(mountpoint, login=LOGINS[who])
+            await live.rover(mountpoint, login=LOGINS[who])
             user = LOGINS[who][0]
-            newest = door.caster.refusals.of_user(user)[0]
+            newest = live.caster.refusals.of_user(user)[0]
             assert why in newest.reason
             assert f"refused {user} at 127.0.0.1 /{mountpoint}: {newest.reason}" in caplog.text
-        await door.rover("CLOSED", login=("hunter2", "member"))
-        assert door.caster.refusals.search("127.0.0.1 not known", 5)[0] == 1
-        assert door.caster.refusals.search("hunter2", 5)[0] == 0
+        await live.rover("CLOSED", login=("hunter2", "member"))
+        assert live.caster.refusals.search("127.0.0.1 not known", 5)[0] == 1
+        assert live.caster.refusals.search("hunter2", 5)[0] == 0
     assert "hunter2" not in caplog.text
 
 
 async def test_drops_of_rovers_and_bases_and_failed_handshakes_are_kept(tmp_path):
-    async with running(tmp_path, SWISS + self_signed(tmp_path)[1]) as door:
-        base = await door.base()
+    async with running(tmp_path, SWISS + self_signed(tmp_path)[1]) as live:
+        base = await live.base()
         base.send(rtcm.epoch(1))
-        await (await door.rover("FIXED", rtcm.gga(60, 25, 10))).until_closed()
+        await (await live.rover("FIXED", rtcm.gga(60, 25, 10))).until_closed()
         base.close()
-        plain = Door(door.caster.listeners.bound(tls=True)[0].port)
+        plain = LiveCaster(live.caster.listeners.bound(tls=True)[0].port)
         await (await plain.connect(b"GET /PLAIN HTTP/1.0\r\n\r\n")).until_closed()
         plain.close()
         for words in ("dropped FIXED outside", "dropped ZIMM closed", "refused handshake"):
-            await until(lambda words=words: door.caster.refusals.search(f"127.0.0.1 {words}", 1)[0], words)
+            await until(lambda words=words: live.caster.refusals.search(f"127.0.0.1 {words}", 1)[0], words)
 
 
 def test_a_crowd_is_counted_and_hides_no_customer(caplog):
@@ -74,7 +74,7 @@ async def test_a_login_that_the_network_refuses_is_not_blamed_on_our_accounts(tm
     async with network() as net:
         net.reply = b"HTTP/1.1 401 Unauthorized\r\n\r\n"
         text = net.settings + 'pass_login = true\n[mountpoints.V]\nsource = "NET"\npublic = true\n'
-        async with running(tmp_path, text) as door:
-            assert (await door.rover("V", login=("bob", "wrong"))).status == 401
-            _, [record] = door.caster.refusals.search("", 5)
+        async with running(tmp_path, text) as live:
+            assert (await live.rover("V", login=("bob", "wrong"))).status == 401
+            _, [record] = live.caster.refusals.search("", 5)
     assert record.reason == "the upstream network refused your login"

@@ -63,10 +63,10 @@ def result(frames, place):
 
 async def test_report_19_nearest_base_with_hysteresis_and_a_continuous_result(tmp_path):
     model = simulated_model(tmp_path / "v.tif", velocity, frame="ETRF2000")
-    async with running(tmp_path, f'{TWO_BASES}select = "nearest"\ntolerance_mm = 0.1\n{model}') as door:
-        bases = {name: await door.base(name) for name in "AB"}
-        rover = await door.rover("M")
-        (session,) = door.caster.sessions.rovers.values()
+    async with running(tmp_path, f'{TWO_BASES}select = "nearest"\ntolerance_mm = 0.1\n{model}') as live:
+        bases = {name: await live.base(name) for name in "AB"}
+        rover = await live.rover("M")
+        (session,) = live.caster.sessions.rovers.values()
         # The middle is at 7.2 degrees east, and 2 km of hysteresis are 0.013 degrees from there.
         for second, (lon, expected) in enumerate(
             [(7.1, "A"), (7.21, "A"), (7.22, "B"), (7.19, "B"), (7.18, "A")]
@@ -91,17 +91,17 @@ async def test_failover(tmp_path, failure):
     model, place = simulated_model(tmp_path / "v.tif", velocity, frame="ETRF2000"), (46.6, 7.1, 700)
     async with running(
         tmp_path, f"{TWO_BASES}failover_s = {100 if failure == 'killed' else 1}\n{model}"
-    ) as door:
+    ) as live:
         rover, first, second = (
-            await door.rover("M", rtcm.gga(*place)),
-            await door.base("A"),
-            await door.base("B"),
+            await live.rover("M", rtcm.gga(*place)),
+            await live.base("A"),
+            await live.base("B"),
         )
         first.send(base_epoch("A", 1))
         _, before = result(await rover.until_count(1005), place)
         if failure == "killed":
             first.writer.transport.abort()
-        (session,) = door.caster.sessions.rovers.values()
+        (session,) = live.caster.sessions.rovers.values()
 
         def has_moved():
             if failure == "no observations":
@@ -118,19 +118,19 @@ async def test_new_rovers_avoid_a_base_that_cannot_be_transformed_and_old_ones_a
     tmp_path,
 ):
     model = simulated_model(tmp_path / "v.tif", velocity, frame="ETRF2000")
-    async with running(tmp_path, f"{TWO_BASES}failover_s = 100\n{model}") as door:
-        first, second, streams = await door.base("A"), await door.base("B"), door.caster.sources.streams
+    async with running(tmp_path, f"{TWO_BASES}failover_s = 100\n{model}") as live:
+        first, second, streams = await live.base("A"), await live.base("B"), live.caster.sources.streams
         first.send(epoch(1, (0, 0, 0)))
         second.send(base_epoch("B", 1))
         await until(lambda: all(stream.station_message for stream in streams.values()))
-        rover = await door.rover("M")
+        rover = await live.rover("M")
         assert ord("B") == rtcm.decode((await rover.until_count(1005))[0]).DF003
         first.send(base_epoch("A", 2))
-        door.config.write_text(door.config.read_text().replace('["A", "B"]', '"B"'))
-        assert await door.service.reload() is None
+        live.config.write_text(live.config.read_text().replace('["A", "B"]', '"B"'))
+        assert await live.service.reload() is None
         second.close()
         await until(lambda: not streams["B"].peer)
-        (session,) = door.caster.sessions.rovers.values()
+        (session,) = live.caster.sessions.rovers.values()
         session.mountpoint.tend()
         assert session.stream.name == "B"
 
@@ -145,12 +145,12 @@ async def test_among_many_bases_a_rover_gets_the_nearest_that_works(tmp_path):
     def nearest(lat, lon):
         return min(places, key=lambda name: Geod(ellps="GRS80").inv(lon, lat, *places[name][::-1])[2])
 
-    async with running(tmp_path, text) as door:
-        bases = {name: await door.base(name) for name in places}
+    async with running(tmp_path, text) as live:
+        bases = {name: await live.base(name) for name in places}
         for name, base in bases.items():
-            await taken(door, base, epoch(0, rtcm.ecef(*places[name], 500)), name)
-        rover = await door.rover("M")
-        (session,) = door.caster.sessions.rovers.values()
+            await taken(live, base, epoch(0, rtcm.ecef(*places[name], 500)), name)
+        rover = await live.rover("M")
+        (session,) = live.caster.sessions.rovers.values()
         for _ in range(8):
             lat, lon = draw.uniform((46, 6), (47.5, 10))
             rover.send(rtcm.gga(lat, lon, 700))

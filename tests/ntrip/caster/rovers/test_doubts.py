@@ -55,15 +55,15 @@ async def repeating(client, data):
 @asynccontextmanager
 async def with_base(folder, text, more=b"", name="caster.toml"):
     async with (
-        running(folder, text, name) as door,
-        repeating(await door.base(), lambda second: more + rtcm.epoch(second, rtcm.ecef(*VISP))),
+        running(folder, text, name) as live,
+        repeating(await live.base(), lambda second: more + rtcm.epoch(second, rtcm.ecef(*VISP))),
     ):
-        await until(lambda: door.caster.sources.streams["ZIMM"].guard.station)
-        yield door
+        await until(lambda: live.caster.sources.streams["ZIMM"].guard.station)
+        yield live
 
 
-async def status(door):
-    return (await rover_statuses(list(door.caster.sessions.rovers.values())))[0]
+async def status(live):
+    return (await rover_statuses(list(live.caster.sessions.rovers.values())))[0]
 
 
 def events(folder):
@@ -90,19 +90,19 @@ def announcement(name, year):
 async def test_a_doubted_place_is_told_to_all_or_the_rover_is_dropped(
     grids, tmp_path, caplog, keys, once, again, words
 ):
-    async with with_base(tmp_path, config(WARN=keys + SOON, DROP=keys + SOON + DROP)) as door:
-        dropped = await door.rover("DROP", once + again)
+    async with with_base(tmp_path, config(WARN=keys + SOON, DROP=keys + SOON + DROP)) as live:
+        dropped = await live.rover("DROP", once + again)
         async with repeating(dropped, lambda _: again):
             assert words in rtcm.text(await dropped.until_closed())
         assert "fix 7" not in words or not rtcm.only(dropped.frames, 1005)
 
-        warned = await door.rover("WARN", once + again)
+        warned = await live.rover("WARN", once + again)
         async with repeating(warned, lambda _: again):
             await warned.until_text(words)
-            assert words in (await status(door))["doubt"]
+            assert words in (await status(live))["doubt"]
             await warned.until_count(1094, len(rtcm.only(warned.frames, 1094)) + 2)
         async with repeating(warned, lambda _: rtcm.gga(*VISP, fix=4)):
-            [rover] = door.caster.sessions.rovers.values()
+            [rover] = live.caster.sessions.rovers.values()
             await until(lambda: not rover.doubts)
     assert re.search(f"WARNING .*on WARN: .*{re.escape(words)}", caplog.text)
     told = [event for event in events(tmp_path) if words in event.text]
@@ -139,10 +139,10 @@ def test_with_the_default_times(grids, keys, sentences, now_s, kind):
 
 async def test_good_rovers_hear_nothing(grids, tmp_path, caplog):
     text = config(STATION=STATION + DROP + "gga_max_age_s = 30", FRAME=f'epoch = "observation"\n{SOON}{DROP}')
-    async with with_base(tmp_path, text, announcement("CHTRF2016", 1993.0)) as door:
-        standing = await door.rover("STATION", rtcm.gga(*VISP, fix=4))
-        starting = await door.rover("STATION", rtcm.gga(*VISP))
-        typed, silent = await door.rover("FRAME", rtcm.gga(*VISP, fix=7)), await door.rover("FRAME")
+    async with with_base(tmp_path, text, announcement("CHTRF2016", 1993.0)) as live:
+        standing = await live.rover("STATION", rtcm.gga(*VISP, fix=4))
+        starting = await live.rover("STATION", rtcm.gga(*VISP))
+        typed, silent = await live.rover("FRAME", rtcm.gga(*VISP, fix=7)), await live.rover("FRAME")
         standing.send(rtcm.gga(*VISP, fix=4).replace(b"*", b"0*"))
         for rover in (standing, starting, typed, silent):
             await rover.until_count(1094, 15)
@@ -152,13 +152,13 @@ async def test_good_rovers_hear_nothing(grids, tmp_path, caplog):
 
 
 async def test_a_far_base_is_only_a_warning_and_a_plain_stream_stays_plain(tmp_path):
-    async with with_base(tmp_path, config(PLAIN="", FIXED=f"epoch = 1993.0\n{DROP}")) as door:
-        plain = await door.rover("PLAIN", rtcm.gga(*DAVOS, fix=5))
-        far = await door.rover("FIXED", rtcm.gga(*DAVOS, fix=5))
+    async with with_base(tmp_path, config(PLAIN="", FIXED=f"epoch = 1993.0\n{DROP}")) as live:
+        plain = await live.rover("PLAIN", rtcm.gga(*DAVOS, fix=5))
+        far = await live.rover("FIXED", rtcm.gga(*DAVOS, fix=5))
         await far.until_text("over 100 km away")
         for rover in (far, plain):
             await rover.until_count(1094, 3)
-        assert "over 100 km" in (await status(door))["doubt"]
+        assert "over 100 km" in (await status(live))["doubt"]
     assert set(rtcm.numbers(plain.frames)) == {1005, 1074, 1094}
 
 
@@ -170,30 +170,30 @@ async def test_a_far_base_is_only_a_warning_and_a_plain_stream_stays_plain(tmp_p
     ],
 )
 async def test_a_malformed_gga_is_named(grids, tmp_path, caplog, fields, why, is_placed):
-    async with with_base(tmp_path, config(LN02='heights = "LN02"', LHN95='heights = "LHN95"')) as door:
+    async with with_base(tmp_path, config(LN02='heights = "LN02"', LHN95='heights = "LHN95"')) as live:
         sentence = rtcm.nmea(f"GPGGA,120000.00,{fields},,")
-        rover = await door.rover("LN02")
+        rover = await live.rover("LN02")
         rover.send(sentence)
         await rover.until_text(why)
-        assert why in (await status(door))["waiting"]
+        assert why in (await status(live))["waiting"]
         assert why in caplog.text
-        other = await door.rover("LHN95", sentence)
+        other = await live.rover("LHN95", sentence)
         await (other.until_count(1023) if is_placed else other.until_text(why))
 
 
 @pytest.mark.parametrize("said", [("CHTRS95", 2016.0), ("IGS20", 1993.0), ("WGS84", 1900.0)])
 async def test_a_source_that_contradicts_its_settings_is_a_doubt(tmp_path, said):
     text = config(WARN="epoch = 1993.0", DROP=f"epoch = 1993.0\n{DROP}")
-    async with running(tmp_path, text) as door:
+    async with running(tmp_path, text) as live:
         gga = rtcm.gga(*VISP, fix=4)
-        warned, dropped = await door.rover("WARN", gga), await door.rover("DROP", gga)
-        async with repeating(await door.base(), lambda second: announcement(*said) + rtcm.epoch(second)):
+        warned, dropped = await live.rover("WARN", gga), await live.rover("DROP", gga)
+        async with repeating(await live.base(), lambda second: announcement(*said) + rtcm.epoch(second)):
             await warned.until_text("in 1300")
             await warned.until_count(1094)
             assert rtcm.numbers(rtcm.only(await dropped.until_closed(), 1005, 1074)) == []
             assert "in 1300" in rtcm.text(dropped.frames)
-            assert (await door.rover("DROP")).status == 503
-            assert "in 1300" in source_status(door.caster.sources.streams["ZIMM"])["problem"]
+            assert (await live.rover("DROP")).status == 503
+            assert "in 1300" in source_status(live.caster.sources.streams["ZIMM"])["problem"]
             await until(lambda: {"ZIMM", "WARN"} <= {event.subject for event in events(tmp_path)})
 
 
@@ -213,24 +213,24 @@ async def test_heights_in_an_upstreams_station_are_never_applied_again(
         source += f'frame = "CHTRS95"\nepoch = {epoch}\n' + f"gga = {list(VISP)}\n" * (kind == "relay")
         async with running(
             tmp_path, config(source, AGAIN=STATION, SENT='heights = "LN02"', PLAIN="")
-        ) as door:
+        ) as live:
             gga = rtcm.gga(*VISP, fix=4)
             for name in ("AGAIN", "SENT"):
-                rover = await door.rover(name, gga)
+                rover = await live.rover(name, gga)
                 await rover.until_closed()
                 assert b"applied twice" in rover.raw or "applied twice" in rtcm.text(rover.frames)
                 assert not rtcm.only(rover.frames, 1005, 1074, 1023)
-            await (await door.rover("PLAIN", gga)).until_count(1094)
+            await (await live.rover("PLAIN", gga)).until_count(1094)
 
 
 async def test_serve_names_the_cost_of_observation_once_it_sees_the_base(tmp_path, caplog):
     source = SOURCE.replace("1993.0", '"observation"\ndate = 2026-01-01')
-    async with with_base(tmp_path, config(source, FIXED="epoch = 1993.0")) as door:
+    async with with_base(tmp_path, config(source, FIXED="epoch = 1993.0")) as live:
         await until(lambda: "45 mm too low and 11 mm sideways" in caplog.text)
-        [shown] = [one for one in door.caster.source_doubts.warnings if "ZIMM.epoch" in one]
+        [shown] = [one for one in live.caster.source_doubts.warnings if "ZIMM.epoch" in one]
         assert "45 mm too low" in shown
-        await door.caster.apply(load_config(write_config(tmp_path, config(FIXED="epoch = 1993.0"))))
-        assert not door.caster.source_doubts.warnings
+        await live.caster.apply(load_config(write_config(tmp_path, config(FIXED="epoch = 1993.0"))))
+        assert not live.caster.source_doubts.warnings
     assert "45 mm too low" in events(tmp_path)[0].text
 
 
@@ -242,17 +242,17 @@ def pulled(kind, port, epoch="1993.0", more=""):
 async def test_the_cost_of_observation_is_named_for_a_virtual_station_too(tmp_path, caplog):
     async with with_base(tmp_path, config(UP=""), name="upstream.toml") as upstream:
         source = pulled("vrs", upstream.port, '"observation"', "date = 2026-01-01\n")
-        async with running(tmp_path, config(source, FIXED="epoch = 1993.0")) as door:
-            await door.rover("FIXED", rtcm.gga(*VISP, fix=4))
+        async with running(tmp_path, config(source, FIXED="epoch = 1993.0")) as live:
+            await live.rover("FIXED", rtcm.gga(*VISP, fix=4))
             await until(lambda: "45 mm too low" in caplog.text)
 
 
 async def test_a_base_that_is_shifted_for_each_rover_is_no_virtual_station(tmp_path):
     async with (
         with_base(tmp_path, config(UP="epoch = 1993.0"), name="upstream.toml") as upstream,
-        running(tmp_path, config(pulled("vrs", upstream.port), FIXED="epoch = 1993.0")) as door,
+        running(tmp_path, config(pulled("vrs", upstream.port), FIXED="epoch = 1993.0")) as live,
     ):
-        rover = await door.rover("FIXED", rtcm.gga(*ZERMATT, fix=4))
+        rover = await live.rover("FIXED", rtcm.gga(*ZERMATT, fix=4))
         await rover.until_text("shifts for each rover")
 
 
@@ -261,29 +261,29 @@ async def test_a_networks_table_says_which_base_has_heights(grids, tmp_path, mon
     monkeypatch.setattr(correction, "_frame_notices", correction._frame_notices.__wrapped__)
     async with with_base(tmp_path, config(UP=STATION), name="upstream.toml") as upstream:
         text = config(pulled("network", upstream.port), AGAIN=STATION + 'select = "nearest"')
-        async with running(tmp_path, text) as door:
-            rover = await door.rover("AGAIN", rtcm.gga(*VISP, fix=4))
-            await until(lambda: "applied twice" in (door.caster.sources.streams["ZIMM"].guard.doubt or ""))
+        async with running(tmp_path, text) as live:
+            rover = await live.rover("AGAIN", rtcm.gga(*VISP, fix=4))
+            await until(lambda: "applied twice" in (live.caster.sources.streams["ZIMM"].guard.doubt or ""))
             await rover.until_text("is working")
             assert not rtcm.only(rover.frames, 1005, 1074)
 
 
 async def test_connecting_again_does_not_help_an_unchanging_gga(grids, tmp_path):
-    async with with_base(tmp_path, config(DROP=STATION + SOON + DROP)) as door:
-        first = await door.rover("DROP")
+    async with with_base(tmp_path, config(DROP=STATION + SOON + DROP)) as live:
+        first = await live.rover("DROP")
         async with repeating(first, lambda _: rtcm.gga(*ZERMATT)):
             assert "never changes" in rtcm.text(await first.until_closed())
-        again = await door.rover("DROP", rtcm.gga(*ZERMATT))
+        again = await live.rover("DROP", rtcm.gga(*ZERMATT))
         assert "never changes" in rtcm.text(await again.until_closed())
         assert not rtcm.only(again.frames, 1005, 1074)
-        await (await door.rover("DROP", rtcm.gga(*ZERMATT[:2], 1660.1))).until_count(1005)
+        await (await live.rover("DROP", rtcm.gga(*ZERMATT[:2], 1660.1))).until_count(1005)
 
 
 async def test_a_reload_that_keeps_the_connection_does_not_forget_the_heights(grids, tmp_path):
     async with with_base(tmp_path, config(UP=STATION), name="upstream.toml") as upstream:
         source = pulled("relay", upstream.port)
-        async with running(tmp_path, config(source, M=STATION)) as door:
-            await until(lambda: door.caster.sources.streams["ZIMM"].guard.doubt)
+        async with running(tmp_path, config(source, M=STATION)) as live:
+            await until(lambda: live.caster.sources.streams["ZIMM"].guard.doubt)
             text = config(source + "max_jump_mm = 50\n", M=STATION)
-            await door.caster.apply(load_config(write_config(tmp_path, text)))
-            assert (await door.rover("M")).status == 503
+            await live.caster.apply(load_config(write_config(tmp_path, text)))
+            assert (await live.rover("M")).status == 503

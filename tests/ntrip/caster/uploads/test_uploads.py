@@ -39,8 +39,8 @@ def uploading(port, more="", mountpoint="PLAIN", scheme="ntrip"):
     return f'{SWISS}{text}password = "{PASSWORD}"\n{more}\n'
 
 
-def upload(door):
-    return door.caster.uploads.current["U"]
+def upload(live):
+    return live.caster.uploads.current["U"]
 
 
 @asynccontextmanager
@@ -172,10 +172,10 @@ async def test_a_refusal_backs_off_and_shows_without_the_password(tmp_path, capl
     caplog.set_level(logging.DEBUG, "ntrip")
     async with mock_caster(f"ERROR - Bad Password {PASSWORD}\r\n".encode()) as (port, requests):
         began_s = asyncio.get_running_loop().time()
-        async with operated(tmp_path, uploading(port)) as (_, desk):
+        async with operated(tmp_path, uploading(port)) as (_, operator):
             await until(lambda: len(requests) >= 4)
             assert asyncio.get_running_loop().time() - began_s > 0.7 * (0.1 + 0.2 + 0.4)
-            state, samples = await desk.state(), await scrape(desk)
+            state, samples = await operator.state(), await scrape(operator)
     assert state["alarms"] == ["Upload U: it refused the login"]
     assert state["uploads"][0]["state"] == "not connected"
     assert value(samples, "upload_connected", upload="U") == 0

@@ -40,17 +40,17 @@ def simulated(second, moved_m=0.0):
     )
 
 
-async def come_back(door, before):
-    rover, base = await door.rover("FIXED"), await door.base()
-    await taken(door, base, before)
+async def come_back(live, before):
+    rover, base = await live.rover("FIXED"), await live.base()
+    await taken(live, base, before)
     await rover.until_frame(rtcm.split(before)[-1])
-    await hung_up(door, base)
-    return rover, await door.base()
+    await hung_up(live, base)
+    return rover, await live.base()
 
 
 async def test_phases_that_go_on_lose_no_epoch_and_need_no_word(tmp_path):
-    async with running(tmp_path) as door:
-        rover, base = await come_back(door, station() + simulated(1) + simulated(2))
+    async with running(tmp_path) as live:
+        rover, base = await come_back(live, station() + simulated(1) + simulated(2))
         base.send(simulated(7) + simulated(8))
         frames = await rover.until_frame(simulated(8))
         assert simulated(7) in frames
@@ -59,8 +59,8 @@ async def test_phases_that_go_on_lose_no_epoch_and_need_no_word(tmp_path):
 
 @pytest.mark.parametrize("moved_m", [0.3, 300])
 async def test_a_base_that_was_moved_is_not_served_under_its_old_coordinate(tmp_path, caplog, moved_m):
-    async with running(tmp_path) as door:
-        rover, base = await come_back(door, station() + simulated(1) + simulated(2))
+    async with running(tmp_path) as live:
+        rover, base = await come_back(live, station() + simulated(1) + simulated(2))
         count, place = len(rover.frames), np.add(ZIMMERWALD, (moved_m, 0, 0))
         base.send(simulated(7, moved_m) + simulated(8, moved_m))
         await until(lambda: "other carrier phases" in caplog.text)
@@ -70,8 +70,8 @@ async def test_a_base_that_was_moved_is_not_served_under_its_old_coordinate(tmp_
 
 
 async def test_without_phases_the_rover_is_told_what_is_assumed_and_if_it_was_wrong(tmp_path, caplog):
-    async with running(tmp_path) as door:
-        rover, base = await come_back(door, epoch(0))
+    async with running(tmp_path) as live:
+        rover, base = await come_back(live, epoch(0))
         base.send(epoch(1)[25:])
         assert "is assumed" in rtcm.text(await rover.until_frame(observations(1, 1094)))
         base.send(epoch(2, ELSEWHERE))
@@ -81,12 +81,12 @@ async def test_without_phases_the_rover_is_told_what_is_assumed_and_if_it_was_wr
 
 async def test_an_assumed_coordinate_lapses(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(distributor, "CONFIRM_S", 0.02)
-    async with running(tmp_path) as door:
-        rover, base = await come_back(door, epoch(0))
+    async with running(tmp_path) as live:
+        rover, base = await come_back(live, epoch(0))
         base.send(epoch(1)[25:])
         await until(lambda: "has sent no station message" in caplog.text)
         count = len(await rover.until_frame(observations(1, 1094)))
-        await taken(door, base, epoch(2)[25:])
+        await taken(live, base, epoch(2)[25:])
         base.send(epoch(3, ELSEWHERE))
         first = rtcm.only((await rover.until_frame(observations(3, 1094)))[count:], 1005, 1074)[0]
         assert np.linalg.norm(rtcm.position(first) - ELSEWHERE) < 1

@@ -27,21 +27,21 @@ def short_times(monkeypatch):
     monkeypatch.setattr(virtual, "_CHECK_S", 0)
 
 
-async def metric(desk, name):
-    text = await (await desk.call("GET", "/metrics")).text()
+async def metric(operator, name):
+    text = await (await operator.call("GET", "/metrics")).text()
     return float(re.search(rf"^epochcaster_{name}{{.*}} (\S+)", text, re.MULTILINE)[1])
 
 
 async def test_a_slow_start_is_waited_for_and_told(tmp_path):
     async with (
         network() as net,
-        operated(tmp_path, f"{net.settings}timeout_s = 1.5\n{MOUNTPOINT}") as (door, desk),
+        operated(tmp_path, f"{net.settings}timeout_s = 1.5\n{MOUNTPOINT}") as (live, operator),
     ):
-        assert (await desk.state())["sources"][0]["state"] == "on demand"
-        rover, began_s = await door.rover("M", GGA), time.monotonic()
+        assert (await operator.state())["sources"][0]["state"] == "on demand"
+        rover, began_s = await live.rover("M", GGA), time.monotonic()
         net.sessions[0].write(b"\r\n")
         assert "waiting for the upstream network" in rtcm.text(await rover.until_count(1029))
-        state = await desk.state_when(lambda _: time.monotonic() - began_s > 1.8)
+        state = await operator.state_when(lambda _: time.monotonic() - began_s > 1.8)
         assert state["sources"][0]["state"] == "silent"
         assert state["alarms"] == ["Source NET: 1 of 1 sessions get no data: the upstream network is silent"]
         net.sessions[0].write(epoch(1))
@@ -51,42 +51,44 @@ async def test_a_slow_start_is_waited_for_and_told(tmp_path):
 
 async def test_a_network_of_another_format_is_named_with_what_to_set(tmp_path, monkeypatch):
     monkeypatch.setattr("ntrip.sources.stream.stream.RECOGNISE_S", 0)
-    async with network() as net, running(tmp_path, net.settings + MOUNTPOINT) as door:
-        rover = await door.rover("M")
+    async with network() as net, running(tmp_path, net.settings + MOUNTPOINT) as live:
+        rover = await live.rover("M")
         net.sessions[0].write(b"\x02\x00\x93" * 50)
         assert "sends no RTCM 3" in rtcm.text(await rover.until_count(1029))
-        alarms = door.caster.alarms
+        alarms = live.caster.alarms
         await until(lambda: alarms.update() or "set format in [sources.NET]" in str(alarms.current))
 
 
 async def test_a_relay_of_a_network_waits_for_its_start_too(tmp_path):
     async with network() as net:
         keys = net.settings.replace('"vrs"', '"relay"') + "timeout_s = 0.2\ngga = [46.9, 7.5, 900]\n"
-        async with running(tmp_path, keys + MOUNTPOINT) as door:
-            source = door.caster.sources.streams["NET"]
+        async with running(tmp_path, keys + MOUNTPOINT) as live:
+            source = live.caster.sources.streams["NET"]
             await until(lambda: source.peer)
             assert await until(lambda: source.trouble) == "silent for 1.6 s"
 
 
 async def test_dropped_sessions_are_counted_and_half_of_them_are_an_alarm(tmp_path, caplog, monkeypatch):
-    async with network() as net, operated(tmp_path, net.settings + MOUNTPOINT) as (door, desk):
+    async with network() as net, operated(tmp_path, net.settings + MOUNTPOINT) as (live, operator):
         monkeypatch.setattr(vrs_state, "_SHOWN_S", 100)
-        rovers = [await door.rover("M") for _ in range(4)]
+        rovers = [await live.rover("M") for _ in range(4)]
         net.sessions[0].close()
         await rovers[0].until_closed()
-        state = await desk.state()
+        state = await operator.state()
         assert (state["alarms"], state["sources"][0]["sessions"]) == ([], 3)
         for session in net.sessions:
             session.close()
-        state = await desk.state_when(lambda state: state["sources"][0]["state"] == "not connected")
+        state = await operator.state_when(lambda state: state["sources"][0]["state"] == "not connected")
         assert "the upstream network failed" in state["alarms"][0]
-        assert await metric(desk, "source_failures_total") == 4
+        assert await metric(operator, "source_failures_total") == 4
         monkeypatch.setattr(vrs_state, "_SHOWN_S", 0.2)
         monkeypatch.setattr(vrs_state, "SILENT_S", 100)
-        await door.rover("M", GGA)
-        state = await desk.state_when(lambda state: net.sessions[-1].write(epoch(1)) or not state["alarms"])
+        await live.rover("M", GGA)
+        state = await operator.state_when(
+            lambda state: net.sessions[-1].write(epoch(1)) or not state["alarms"]
+        )
         assert state["sources"][0]["state"] == "live"
-        assert await metric(desk, "source_connected") == await metric(desk, "source_sessions") == 1
+        assert await metric(operator, "source_connected") == await metric(operator, "source_sessions") == 1
     assert caplog.text.count("alarm: Source NET: the upstream network failed") == 1
 
 
@@ -97,30 +99,30 @@ async def test_a_failing_network_is_not_hammered(tmp_path, monkeypatch, reply):
     monkeypatch.setattr(vrs_state, "_WAIT_S", 0)
     monkeypatch.setattr(vrs_state, "_FIRST_PAUSE_S", 100)
     monkeypatch.setattr(vrs_state, "_SHORT_S", 100)
-    async with network() as net, running(tmp_path, net.settings + MOUNTPOINT) as door:
+    async with network() as net, running(tmp_path, net.settings + MOUNTPOINT) as live:
         good, net.reply, net.hangs_up = net.reply, reply, True
         for _ in range(3):
-            await (await door.rover("M")).until_closed()
-        for rover in await asyncio.gather(*(door.rover("M") for _ in range(30))):
+            await (await live.rover("M")).until_closed()
+        for rover in await asyncio.gather(*(live.rover("M") for _ in range(30))):
             await rover.until_closed()
             assert (rover.status, b"the upstream network failed" in rover.raw) == (502, True)
         assert len(net.sessions) == 3
-        state = door.caster.sources.streams["NET"].vrs
+        state = live.caster.sources.streams["NET"].vrs
         net.reply, net.hangs_up, state._next_try_s = good + epoch(1), False, 0
-        assert (await door.rover("M")).status == 200
+        assert (await live.rover("M")).status == 200
         await until(state.may_try)
-        assert {rover.status for rover in await asyncio.gather(*(door.rover("M") for _ in range(5)))} == {200}
+        assert {rover.status for rover in await asyncio.gather(*(live.rover("M") for _ in range(5)))} == {200}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells when data arrived")
 async def test_the_metrics_give_the_delay_with_its_queueing(tmp_path):
-    async with network() as net, operated(tmp_path, net.settings + MOUNTPOINT) as (door, desk):
-        rovers = [await door.rover("M") for _ in range(5)]
+    async with network() as net, operated(tmp_path, net.settings + MOUNTPOINT) as (live, operator):
+        rovers = [await live.rover("M") for _ in range(5)]
         for second in (1, 2):
             for session in net.sessions:
                 session.write(epoch(second))
             time.sleep(0.3)  # the event loop stands
             for rover in rovers:
                 await rover.until_frame(observations(second, 1094))
-        assert await metric(desk, "delay_seconds_count") == 10
-        assert await metric(desk, "delay_seconds_sum") > 10 * 0.28
+        assert await metric(operator, "delay_seconds_count") == 10
+        assert await metric(operator, "delay_seconds_sum") > 10 * 0.28
