@@ -112,7 +112,7 @@ class History:
         await until(lambda: not self.live.caster.sources.streams[name].peer)
         base.connect((await self.live.base(name)).writer)
 
-    def live(self):
+    def connected(self):
         for writer in self.net.sessions:
             if writer not in self.virtual:
                 self.virtual[writer] = Base(self.draw, 300)
@@ -121,7 +121,7 @@ class History:
 
     async def base_acts(self):
         draw, name = self.draw, self.draw.choice("AAABV")
-        if not (base := self.bases.get(name) or draw.choice(self.live() or [None])):
+        if not (base := self.bases.get(name) or draw.choice(self.connected() or [None])):
             return
         if not base.writer:
             if draw.random() < 0.4:
@@ -184,7 +184,7 @@ class History:
         marks = {rover: len(rover.frames) for rover in self.rovers}
 
         async def are_all_served():
-            for base in (*self.bases.values(), *self.live()):
+            for base in (*self.bases.values(), *self.connected()):
                 base.writer.write(base.station() + b"".join(base.observations()))
             await asyncio.sleep(0.03)
             return all(one.reading.done() or rtcm.only(one.frames[at:], 1074) for one, at in marks.items())

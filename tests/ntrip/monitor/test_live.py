@@ -295,6 +295,8 @@ async def test_the_operators_page_plots_it(tmp_path, monkeypatch):
     async with operated(tmp_path, config()) as (live, operator):
         site = await Site(live).connect()
         await site.play(30, off_mm=(0, 0, 258))
+        await site.until_state("misfit")  # until that is explained, points have the figures from before
+        await site.play(20, off_mm=(0, 0, 258))
         await until(lambda: sum(row[3] is not None for row in live.service.monitors.history("WATCH")) > 1)
         async with browser_page() as page:
             await page.add_init_script(f"sessionStorage.setItem('epochcaster.operator', '{operator.token}')")

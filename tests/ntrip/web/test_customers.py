@@ -33,11 +33,11 @@ MARKUP = "=<img src=x onerror=alert(1)>{ü}/?#%2F"
 TESTS = Path(__file__).parents[1]
 
 
-async def ask(operator, operation, user="", status=200, **given):
+async def ask(caller, operation, user="", status=200, **given):
     """Holds each answer to the description."""
     route = ROUTES[operation]
     path = ROOT + route.path.format(name=quote(user, safe=""))
-    answer = await operator.call(route.method, path, **{"params" if route.method == "GET" else "json": given})
+    answer = await caller.call(route.method, path, **{"params" if route.method == "GET" else "json": given})
     assert answer.status == status, await answer.text()
     if answer.content_type == "text/csv":
         return list(csv.reader((await answer.text()).splitlines()))
