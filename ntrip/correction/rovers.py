@@ -2,6 +2,7 @@
 
 import math
 import weakref
+from collections.abc import Container
 from itertools import filterfalse
 
 from ntrip.correction.correction import Correction
@@ -78,7 +79,7 @@ class Rovers:
         stage = Stage.ROUTINE if is_routine and state.shift_m else Stage.ROVERS
         self._queue.compute(stage, Rovers._place, self._correction, self.observed_s, (self, receiver))
 
-    def send(self, frames: list[bytes], own: list[tuple[int, int]]) -> None:
+    def send(self, frames: list[bytes], own: list[tuple[int, int]], again: Container[Receiver] = ()) -> None:
         """One write a rover. `own` has the places for each rover's own frames, and their keys."""
         if self.waiting:
             observations = list(filter(is_observation, frames))
@@ -94,6 +95,8 @@ class Rovers:
             for index, key in own:
                 frames[index] = state.frames[key]
             receiver.send(frames)
+            if receiver in again:
+                self._send_all(receiver, state)
 
     def hand_over_all(self) -> None:
         for receiver in list(self.changing):
@@ -102,13 +105,20 @@ class Rovers:
     def has_newcomers(self, since_s: float) -> bool:
         return next(iter(self.newcomers.values()), math.inf) <= since_s
 
-    def repeat_for_newcomers(self, since_s: float) -> None:
-        """Some clients throw away what comes with the reply's header, or right after it."""
-        for receiver in [receiver for receiver, began_s in self.newcomers.items() if began_s <= since_s]:
-            del self.newcomers[receiver]
-            self._send_all(receiver, self.ready[receiver])
+    def repeat_for_newcomers(self, since_s: float, frames: list[bytes], own: list[tuple[int, int]]) -> None:
+        """Some clients throw away what comes with the reply's header, or right after it.
+
+        All rovers are sent `frames` first, so that a newcomer gets both in one write.
+        """
+        due = {receiver for receiver, began_s in self.newcomers.items() if began_s <= since_s}
+        self.newcomers = {receiver: at_s for receiver, at_s in self.newcomers.items() if receiver not in due}
+        if frames:
+            self.send(frames, own, due)
+        else:
+            for receiver in due:
+                self._send_all(receiver, self.ready[receiver])
         # A dictionary keeps its room until it is copied, and each virtual station has several.
-        self.newcomers, self.waiting, self.changing = {**self.newcomers}, {**self.waiting}, {**self.changing}
+        self.waiting, self.changing = {**self.waiting}, {**self.changing}
 
     def remind_of_gga(self) -> None:
         """Without a 1023 a receiver shows its own heights, and nothing on its screen says so."""

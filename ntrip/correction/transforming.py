@@ -195,8 +195,9 @@ class TransformingFeed(Feed):
             self._flush()
             rovers.hand_over_all()
         if may_repeat and rovers.newcomers and rovers.has_newcomers(steady_s - _NEWCOMER_S):
-            self._flush()
-            rovers.repeat_for_newcomers(steady_s - _NEWCOMER_S)
+            rovers.repeat_for_newcomers(steady_s - _NEWCOMER_S, self._frames, self._own)
+            self._frames.clear()
+            self._own.clear()
         if may_repeat and steady_s - self._repeated_s >= self._repeat_s:
             self._repeated_s = steady_s
             self._frames.append(rovers.notices)

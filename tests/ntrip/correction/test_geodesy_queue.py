@@ -168,3 +168,16 @@ async def test_rovers_are_told_of_a_restart(tmp_path):
         live.process.terminate()
         for rover in rovers:
             assert "The caster is restarting" in rtcm.text(await rover.until_closed())
+
+
+def test_a_newcomers_repeat_comes_right_behind_its_epoch_so_that_they_share_a_write(model):
+    mount, sent = Bench(LIFTED, more=model), []
+    mount.push(epoch(1))
+    rovers = [mount.rover(46.5, 8, 900) for _ in range(3)]
+    for number, rover in enumerate(rovers):
+        rover.send = lambda frames, number=number: sent.append(
+            (number, numbers(rtcm.split(b"".join(frames))))
+        )
+    mount.steady_s += 2
+    mount.feed.process(mount.mark(epoch(2)[:25]))
+    assert sent == [(number, write) for number in range(3) for write in ([1005], [1005, 1300, 1302])]
