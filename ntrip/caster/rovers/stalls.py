@@ -5,6 +5,7 @@ import logging
 import math
 import sys
 from array import array
+from collections.abc import Iterable
 
 from ntrip.caster.rovers.rover import Rover
 from ntrip.caster.rovers.sessions import Sessions
@@ -16,14 +17,18 @@ _TLS_OVERHEAD_BYTES = 64
 async def sweep(sessions: Sessions) -> None:
     """One round. It takes half of `lag_s`, so that no rover keeps data that is older than that."""
     round_s = sessions.settings.limits.lag_s / 2
-    rovers = list(sessions.rovers.values())
-    slices = max(1, math.ceil(len(rovers) / _SLICE))
+    ids = list(sessions.rovers)  # a list of the rovers would keep ended sessions in memory for the round
+    slices = max(1, math.ceil(len(ids) / _SLICE))
     for first in range(0, slices * _SLICE, _SLICE):
-        for rover in rovers[first : first + _SLICE]:
-            if rover.is_open and _is_stalled(rover):
-                rover.close(f"it has not taken its data for {round_s:g} s or more", logging.WARNING)
-                rover.connection.reset()
+        _drop_stalled(map(sessions.rovers.get, ids[first : first + _SLICE]), round_s)
         await asyncio.sleep(round_s / slices)
+
+
+def _drop_stalled(rovers: Iterable[Rover | None], round_s: float) -> None:
+    for rover in rovers:
+        if rover and _is_stalled(rover):
+            rover.close(f"it has not taken its data for {round_s:g} s or more", logging.WARNING)
+            rover.connection.reset()
 
 
 def _is_stalled(rover: Rover) -> bool:

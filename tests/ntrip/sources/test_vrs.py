@@ -1,5 +1,6 @@
 """In front of a network that makes virtual stations."""
 
+import asyncio
 import errno
 import gc
 from datetime import UTC, datetime
@@ -11,6 +12,7 @@ from pyproj import Transformer
 
 from ntrip.accounts import hash_password
 from ntrip.caster.rovers.rover import Rover
+from ntrip.caster.rovers.stalls import sweep
 from ntrip.correction.transforming import TransformingFeed
 from ntrip.recordings.playback import files_of, play
 from ntrip.recordings.records import Kind
@@ -185,7 +187,7 @@ async def test_an_ended_session_is_freed_without_the_garbage_collector(tmp_path,
 
     async with (
         running(tmp_path, NETWORK + model, "up.toml") as up,
-        running(tmp_path, front(up.port) + model) as live,
+        running(tmp_path, front(up.port) + model + "[limits]\nlag_s = 600\n") as live,
     ):
         base = await up.base()
         gc.collect()
@@ -197,10 +199,13 @@ async def test_an_ended_session_is_freed_without_the_garbage_collector(tmp_path,
             base.send(rtcm.station(ZIMMERWALD) + epoch(1))
             await rover.until_count(1005)
             assert alive() > before
+            sweeping = asyncio.create_task(sweep(live.caster.sessions))  # a round that outlasts the session
+            await asyncio.sleep(0)
             if who_ends_it == "rover":
                 rover.close()
             else:
                 next(iter(up.caster.sessions.rovers.values())).expel("The network is closing")
             await until(lambda: alive() == before)
+            assert sweeping.cancel()
         finally:
             gc.enable()
