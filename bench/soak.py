@@ -194,7 +194,7 @@ async def soak(
     server: Server, network_port: int, minutes: float, rovers: int, grid: Path
 ) -> list[tuple[float, int]]:
     proj = Transformer.from_pipeline(f"+proj=vgridshift +grids={grid} +multiplier=-1")
-    peers = [network(network_port, min(100, 23 * minutes))]
+    peers = [network(network_port, min(100, 7 * minutes))]  # memory is compared after the first outages
     peers += [rover(server.port, ("M", "VRS")[n % 2], random.Random(n), proj) for n in range(rovers)]
     peers += [stalled_reader(server.port) for _ in range(rovers // 50)]
     peers += [flapping_base(server.port, name, random.Random(name)) for name in ("B0", "B1")]
