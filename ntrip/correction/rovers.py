@@ -80,7 +80,10 @@ class Rovers:
         self._queue.compute(stage, Rovers._place, self._correction, self.observed_s, (self, receiver))
 
     def send(self, frames: list[bytes], own: list[tuple[int, int]], again: Container[Receiver] = ()) -> None:
-        """One write a rover. `own` has the places for each rover's own frames, and their keys."""
+        """One write a rover. `own` has the places for each rover's own frames, and their keys.
+
+        Those in `again` also get all that describes their station and heights.
+        """
         if self.waiting:
             observations = list(filter(is_observation, frames))
             places = dict(own)

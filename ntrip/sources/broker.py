@@ -4,9 +4,7 @@ import asyncio
 import logging
 import socket
 import ssl
-import struct
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
 from typing import Any, NoReturn
 
 import aiomqtt
@@ -14,6 +12,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from ntrip.settings.mqtt import BrokerSettings
 from ntrip.sources.pull import SourceEnded
+from ntrip.sources.sockets import discard_on_close
 from transform.errors import TransformError
 
 log = logging.getLogger(__name__)
@@ -131,8 +130,7 @@ def _abort(client: aiomqtt.Client) -> None:
     """Unlike the library's farewell, this never waits, throws away what is unsent, and sets off the will."""
     client._disconnected.add_done_callback(_forget)
     if isinstance(own := client._client.socket(), socket.socket):
-        with suppress(OSError):
-            own.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        discard_on_close(own)
         # Behind the callbacks that the library has scheduled for this socket.
         asyncio.get_running_loop().call_soon(client._client._sock_close)
 

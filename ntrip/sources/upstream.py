@@ -35,7 +35,7 @@ class Upstream(asyncio.Protocol):
     """It needs no task, since a `vrs` source has thousands of these."""
 
     __slots__ = (
-        *("_request", "_timeout_s", "_reply", "_early", "_on_data", "_on_end", "_heard_s", "_transport"),
+        *("_request", "_timeout_s", "_reply", "_early", "_on_data", "_on_end", "_heard_s", "transport"),
         *("_tick", "_sentence", "_sent_s", "accepted", "descriptor", "ended", "is_epochcaster"),
     )
 
@@ -52,16 +52,16 @@ class Upstream(asyncio.Protocol):
         self._on_data: Callable[[bytes], None] | None = None
         self._on_end: Callable[[Exception], None] | None = None
         self._heard_s = 0.0
-        self._transport: asyncio.Transport | None = None
+        self.transport: asyncio.Transport | None = None
         self._tick: int | None = None
         self._sentence, self._sent_s = b"", math.inf
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
+        self.transport = cast(asyncio.Transport, transport)
         handle = transport.get_extra_info("socket")
         handle.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         self.descriptor: int = handle.fileno()
-        self._transport.write(self._request)
+        self.transport.write(self._request)
         del self._request
 
     def data_received(self, data: bytes) -> None:
@@ -117,10 +117,6 @@ class Upstream(asyncio.Protocol):
         if ended:
             on_end(ended)
 
-    @property
-    def transport(self) -> asyncio.Transport | None:
-        return self._transport
-
     def allow_silence(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
         if self._tick:
@@ -137,15 +133,10 @@ class Upstream(asyncio.Protocol):
     def close(self, why: Exception | None = None) -> None:
         self.ended = self.ended or why or SourceEnded("it is no longer needed")
         self._decide(self.ended)
-        if self._transport:
-            self._transport.abort()
-        on_end, self._transport, self._on_data, self._on_end, self._tick = (
-            self._on_end,
-            None,
-            None,
-            None,
-            None,
-        )
+        if self.transport:
+            self.transport.abort()
+        on_end = self._on_end
+        self.transport = self._on_data = self._on_end = self._tick = None
         if on_end:
             on_end(self.ended)
 
@@ -168,8 +159,8 @@ class Upstream(asyncio.Protocol):
 
     def _send(self, sentence: bytes) -> None:
         self._sentence, self._sent_s = sentence, time.monotonic()
-        if self._transport and not self._transport.get_write_buffer_size():
-            self._transport.write(sentence)
+        if self.transport and not self.transport.get_write_buffer_size():
+            self.transport.write(sentence)
 
     def _keep_up(self) -> None:
         now_s = time.monotonic()

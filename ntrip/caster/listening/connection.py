@@ -4,7 +4,6 @@ import asyncio
 import logging
 import math
 import socket
-import struct
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any, Protocol, cast
@@ -15,6 +14,7 @@ from ntrip.protocol import reply
 from ntrip.protocol.request import BadRequest, Request, parse_request
 from ntrip.settings.caster import LimitSettings
 from ntrip.settings.values import NAME
+from ntrip.sources.sockets import discard_on_close
 
 log = logging.getLogger(__name__)
 
@@ -162,9 +162,8 @@ class Connection(asyncio.Protocol):
 
     def reset(self) -> None:
         """Close, and throw away what the system has not sent yet."""
-        with suppress(OSError, AttributeError):
-            linger = struct.pack("ii", 1, 0)
-            self.transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+        with suppress(OSError, AttributeError):  # a closed transport may have no socket
+            discard_on_close(self.transport.get_extra_info("socket"))
         self.transport.abort()
 
     def time_out(self) -> None:

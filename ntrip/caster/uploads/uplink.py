@@ -2,10 +2,8 @@
 
 import asyncio
 import socket
-import struct
 import time
 from collections import deque
-from contextlib import suppress
 from typing import cast
 
 from ntrip.caster.rovers.stalls import unacknowledged
@@ -13,6 +11,7 @@ from ntrip.protocol.chunks import chunk
 from ntrip.protocol.client import Refused
 from ntrip.protocol.upload import accepted_version
 from ntrip.sources.pull import SourceEnded
+from ntrip.sources.sockets import discard_on_close
 
 
 class Uplink(asyncio.Protocol):
@@ -69,7 +68,6 @@ class Uplink(asyncio.Protocol):
         self.ended = self.ended or why or SourceEnded("it is no longer needed")
         self.answered.set()
         if self._transport:
-            with suppress(OSError):
-                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            discard_on_close(self._socket)
             self._transport.abort()
         self._transport = None
