@@ -2,7 +2,6 @@
 
 import math
 import weakref
-from collections.abc import Container
 from itertools import filterfalse
 
 from ntrip.correction.correction import Correction
@@ -79,10 +78,11 @@ class Rovers:
         stage = Stage.ROUTINE if is_routine and state.shift_m else Stage.ROVERS
         self._queue.compute(stage, Rovers._place, self._correction, self.observed_s, (self, receiver))
 
-    def send(self, frames: list[bytes], own: list[tuple[int, int]], again: Container[Receiver] = ()) -> None:
+    def send(self, frames: list[bytes], own: list[tuple[int, int]], since_s: float = -math.inf) -> None:
         """One write a rover. `own` has the places for each rover's own frames, and their keys.
 
-        Those in `again` also get all that describes their station and heights.
+        Newcomers from before `since_s` get their station and heights again behind the frames, since some
+        clients throw away what comes with the reply's header, or right after it.
         """
         if self.waiting:
             observations = list(filter(is_observation, frames))
@@ -94,11 +94,14 @@ class Rovers:
                     state.missed += observations
                 if harmless:
                     receiver.send(harmless)
+        newcomers = self.newcomers
         for receiver, state in self.ready.items():
             for index, key in own:
                 frames[index] = state.frames[key]
-            receiver.send(frames)
-            if receiver in again:
+            if frames:
+                receiver.send(frames)
+            if newcomers and newcomers.get(receiver, math.inf) <= since_s:
+                _take_out(newcomers, receiver)
                 self._send_all(receiver, state)
 
     def hand_over_all(self) -> None:
@@ -107,21 +110,6 @@ class Rovers:
 
     def has_newcomers(self, since_s: float) -> bool:
         return next(iter(self.newcomers.values()), math.inf) <= since_s
-
-    def repeat_for_newcomers(self, since_s: float, frames: list[bytes], own: list[tuple[int, int]]) -> None:
-        """Some clients throw away what comes with the reply's header, or right after it.
-
-        All rovers are sent `frames` first, so that a newcomer gets both in one write.
-        """
-        due = {receiver for receiver, began_s in self.newcomers.items() if began_s <= since_s}
-        self.newcomers = {receiver: at_s for receiver, at_s in self.newcomers.items() if receiver not in due}
-        if frames:
-            self.send(frames, own, due)
-        else:
-            for receiver in due:
-                self._send_all(receiver, self.ready[receiver])
-        # A dictionary keeps its room until it is copied, and each virtual station has several.
-        self.waiting, self.changing = {**self.waiting}, {**self.changing}
 
     def remind_of_gga(self) -> None:
         """Without a 1023 a receiver shows its own heights, and nothing on its screen says so."""
@@ -250,7 +238,7 @@ class Rovers:
         self.changing[receiver] = state
 
     def _hand_over(self, receiver: Receiver) -> None:
-        self.changing.pop(receiver, None)
+        _take_out(self.changing, receiver)
         state = self.ready.get(receiver) or self.waiting.get(receiver)
         if state is None:
             return  # just dismissed
@@ -259,7 +247,8 @@ class Rovers:
             assert receiver not in self.ready  # it would get observations without their station
             return
         if receiver in self.waiting:
-            self.ready[receiver] = self.waiting.pop(receiver)
+            _take_out(self.waiting, receiver)
+            self.ready[receiver] = state
             changed = list(self.stations)
             state.is_in_use = True
             if self._is_live:
@@ -277,4 +266,10 @@ class Rovers:
         state.is_cautioned = True
 
     def _send_all(self, receiver: Receiver, state: RoverState) -> None:
-        receiver.send([*(state.frames[kind] for kind in self.stations), self.notices, state.frames[HEIGHTS]])
+        receiver.send([*map(state.frames.__getitem__, self.stations), self.notices, state.frames[HEIGHTS]])
+
+
+def _take_out(group: Group | dict[Receiver, float], receiver: Receiver) -> None:
+    group.pop(receiver, None)
+    if not group:
+        group.clear()  # only this frees its room, and each virtual station has several

@@ -103,11 +103,10 @@ class TransformingFeed(Feed):
         self._passes_all = self.filter.is_idle and self._holdback.numbers.station_id is not None
 
     def process_known(self, frames: tuple[bytes, ...], pattern: Pattern, steady_s: float) -> None:
-        rovers = self._rovers
         if pattern is not self._as_before and not self._is_as_before(frames, pattern):
             self.process(EpochTracker().mark(frames))
-        elif steady_s - self._repeated_s < self._repeat_s and not rovers.newcomers:
-            rovers.send([*frames], pattern.stations)
+        elif steady_s - self._repeated_s < self._repeat_s:
+            self._rovers.send([*frames], pattern.stations, steady_s - _NEWCOMER_S)
         else:
             self._frames += frames
             self._own += pattern.stations
@@ -181,9 +180,12 @@ class TransformingFeed(Feed):
 
     def _flush(self) -> None:
         if self._frames:
-            self._rovers.send(self._frames, self._own)
-            self._frames.clear()
-            self._own.clear()
+            self._send()
+
+    def _send(self, since_s: float = -math.inf) -> None:
+        self._rovers.send(self._frames, self._own, since_s)
+        self._frames.clear()
+        self._own.clear()
 
     def _add_own(self, key: int) -> None:
         self._own.append((len(self._frames), key))
@@ -195,9 +197,7 @@ class TransformingFeed(Feed):
             self._flush()
             rovers.hand_over_all()
         if may_repeat and rovers.newcomers and rovers.has_newcomers(steady_s - _NEWCOMER_S):
-            rovers.repeat_for_newcomers(steady_s - _NEWCOMER_S, self._frames, self._own)
-            self._frames.clear()
-            self._own.clear()
+            self._send(steady_s - _NEWCOMER_S)
         if may_repeat and steady_s - self._repeated_s >= self._repeat_s:
             self._repeated_s = steady_s
             self._frames.append(rovers.notices)

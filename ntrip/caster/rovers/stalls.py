@@ -5,7 +5,6 @@ import logging
 import math
 import sys
 from array import array
-from collections.abc import Iterable
 
 from ntrip.caster.rovers.rover import Rover
 from ntrip.caster.rovers.sessions import Sessions
@@ -20,11 +19,11 @@ async def sweep(sessions: Sessions) -> None:
     ids = list(sessions.rovers)  # a list of the rovers would keep ended sessions in memory for the round
     slices = max(1, math.ceil(len(ids) / _SLICE))
     for first in range(0, slices * _SLICE, _SLICE):
-        _drop_stalled(map(sessions.rovers.get, ids[first : first + _SLICE]), round_s)
+        _drop_stalled([*map(sessions.rovers.get, ids[first : first + _SLICE])], round_s)
         await asyncio.sleep(round_s / slices)
 
 
-def _drop_stalled(rovers: Iterable[Rover | None], round_s: float) -> None:
+def _drop_stalled(rovers: list[Rover | None], round_s: float) -> None:
     for rover in rovers:
         if rover and _is_stalled(rover):
             rover.close(f"it has not taken its data for {round_s:g} s or more", logging.WARNING)
