@@ -25,7 +25,8 @@ Group = dict[Receiver, RoverState]
 class Rovers:
     __slots__ = (
         *("ready", "waiting", "changing", "newcomers", "epoch_open", "stations", "station", "has_station"),
-        *("observed_s", "notices", "is_behind", "_feed", "_queue", "_is_live", "_correction", "_shift"),
+        *("observed_s", "notices", "is_behind"),
+        *("_has_new", "_feed", "_queue", "_is_live", "_correction", "_shift"),
     )
 
     def __init__(self, feed: Feed, queue: GeodesyQueue, observed_s: float, is_live: bool) -> None:
@@ -41,6 +42,8 @@ class Rovers:
         """They get something new once the epoch under way has ended."""
         self.newcomers: dict[Receiver, float] = {}
         """When each got its first coordinate, until it has been sent everything a second time."""
+        self._has_new = False
+        """Whether any may be waiting or newcomers. It spares each burst two cache misses."""
         self.epoch_open = False
 
         self.stations: dict[int, CarriedStation] = {}
@@ -56,6 +59,7 @@ class Rovers:
 
     def add(self, receiver: Receiver) -> None:
         state = self.waiting[receiver] = receiver.state = RoverState()
+        self._has_new = True
         if self._correction.messages and not self._shift.heights:
             state.next_heights = self._correction.messages.encode(None, self.observed_s)
         if self.usable_gga(receiver) or self.is_behind:
@@ -84,17 +88,11 @@ class Rovers:
         Newcomers from before `since_s` get their station and heights again behind the frames, since some
         clients throw away what comes with the reply's header, or right after it.
         """
-        if self.waiting:
-            observations = list(filter(is_observation, frames))
-            places = dict(own)
-            others = (one for at, one in enumerate(frames) if at not in places and one is not self.notices)
-            harmless = list(filterfalse(is_observation, others))
-            for receiver, state in self.waiting.items():
-                if state.missed is not None:
-                    state.missed += observations
-                if harmless:
-                    receiver.send(harmless)
-        newcomers = self.newcomers
+        newcomers = None
+        if self._has_new:
+            newcomers, self._has_new = self.newcomers, bool(self.waiting or self.newcomers)
+            if self.waiting:
+                self._send_to_waiting(frames, dict(own))
         for receiver, state in self.ready.items():
             for index, key in own:
                 frames[index] = state.frames[key]
@@ -103,6 +101,16 @@ class Rovers:
             if newcomers and newcomers.get(receiver, math.inf) <= since_s:
                 _take_out(newcomers, receiver)
                 self._send_all(receiver, state)
+
+    def _send_to_waiting(self, frames: list[bytes], own: dict[int, int]) -> None:
+        observations = list(filter(is_observation, frames))
+        others = (one for at, one in enumerate(frames) if at not in own and one is not self.notices)
+        harmless = list(filterfalse(is_observation, others))
+        for receiver, state in self.waiting.items():
+            if state.missed is not None:
+                state.missed += observations
+            if harmless:
+                receiver.send(harmless)
 
     def hand_over_all(self) -> None:
         for receiver in list(self.changing):
@@ -145,6 +153,7 @@ class Rovers:
     def lose_station(self) -> None:
         self.has_station = self.epoch_open = False
         self.waiting |= self.ready
+        self._has_new = True
         self.ready.clear()
         self.newcomers.clear()
 

@@ -49,24 +49,33 @@ def _unpacker(parts: Iterable[str]) -> Callable[[bytes], tuple[bytes, ...]]:
 
 _pattern_of = lru_cache(maxsize=1024)(Pattern)
 
+Patterns = tuple[tuple[Pattern, int], ...]
+
+
+@lru_cache(maxsize=1024)
+def _shared(patterns: Patterns) -> Patterns:
+    """A network's sessions know the same patterns, and one copy for all stays in the processor's cache."""
+    return patterns
+
 
 class KnownBursts:
     """Recent bursts of whole epochs that all say the same of the station."""
 
-    __slots__ = ("_known", "_said")
+    __slots__ = ("_marks", "_patterns", "_said")
 
     def __init__(self) -> None:
-        self._known: tuple[tuple[Pattern, bytes], ...] = ()
-        """Each with its marks; the newest comes first."""
+        self._patterns: Patterns = ()
+        """Each with the start of its marks in `_marks`; the newest comes first."""
+        self._marks = b""
         self._said: tuple[bytes, ...] = ()
 
     def forget(self) -> None:
-        self._known = ()
+        self._patterns, self._marks = (), b""
 
     def recognise(self, data: bytes) -> Pattern | None:
         """The pattern, if these are good frames that end their epoch and say nothing new of the station."""
-        for pattern, marks in self._known:
-            if pattern.size == len(data) and b"".join(pattern.marks(data)) == marks:
+        for pattern, start in self._patterns:
+            if pattern.size == len(data) and self._marks.startswith(b"".join(pattern.marks(data)), start):
                 at, mask = pattern.last_flag
                 return None if data[at] & mask or crc24q(data) else pattern
         return None
@@ -75,7 +84,7 @@ class KnownBursts:
         """Must be shown every burst that was not recognised."""
         telling = [one for one in messages if one.time_ms is not None or one.number in STATION_MESSAGES]
         said = {one.frame if one.time_ms is None else one.frame[3:6] for one in telling}
-        if not said.issubset(self._said) or len(self._known) >= _MOST_PATTERNS:
+        if not said.issubset(self._said) or len(self._patterns) >= _MOST_PATTERNS:
             self.forget()
             is_consistent = len(said) == len({one.number for one in telling})
             self._said = tuple(said) if is_consistent else ()
@@ -87,5 +96,6 @@ class KnownBursts:
         ):
             pattern = _pattern_of(tuple((one.number, len(one.frame)) for one in messages))
             data = b"".join(one.frame for one in messages)
-            if (new := (pattern, b"".join(pattern.marks(data)))) not in self._known:
-                self._known = (new, *self._known)
+            if not self.recognise(data):
+                self._patterns = _shared(((pattern, len(self._marks)), *self._patterns))
+                self._marks += b"".join(pattern.marks(data))

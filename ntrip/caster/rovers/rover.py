@@ -8,15 +8,14 @@ from typing import Protocol
 
 from ntrip.accounts import Account
 from ntrip.caster.listening.connection import Connection
+from ntrip.caster.rovers.downlink import Downlink
 from ntrip.caster.rovers.outbox import Outbox
 from ntrip.correction.doubts import Doubt, GgaHistory
 from ntrip.correction.feed import Feed
 from ntrip.correction.geodesy_queue import GeodesyQueue, Stage
-from ntrip.correction.receiver import Receiver
-from ntrip.protocol.chunks import LAST_CHUNK, chunk
+from ntrip.protocol.chunks import LAST_CHUNK
 from ntrip.protocol.gga import NO_FIX, Gga, GgaReader
 from ntrip.protocol.request import Request
-from ntrip.recordings.recorder import Recorder
 from ntrip.recordings.records import Kind
 from ntrip.rtcm.station import Station
 from ntrip.settings.file import Settings
@@ -63,13 +62,12 @@ class Fence(Protocol):
     def passes(self, rover: "Rover", gga: Gga) -> bool: ...
 
 
-class Rover(Receiver):
-    # Every burst touches every rover, and slots save it a cache miss each time.
+class Rover(Downlink):
     __slots__ = (
-        *("_held", "_outbox", "_transport", "bytes_sent", "chunked", "recorder", "is_open", "swept"),
         *("connection", "mountpoint", "feed", "stream", "id", "account", "user", "agent", "version"),
-        *("began_s", "journalled", "logged", "fence", "is_looping", "history", "doubts", "reviewed_station"),
-        *("_sessions", "_reader", "_unread", "_uploaded_bytes", "_upload_window_ends_s", "_offset_s"),
+        *("is_open", "began_s", "journalled", "logged", "fence", "is_looping", "history", "doubts", "swept"),
+        *("reviewed_station", "_sessions", "_reader", "_unread", "_offset_s"),
+        *("_uploaded_bytes", "_upload_window_ends_s"),
     )
 
     feed: Feed
@@ -85,7 +83,7 @@ class Rover(Receiver):
         account: Account | None,
         chunked: bool,
     ) -> None:
-        super().__init__()
+        super().__init__(sessions.outbox, connection.transport, chunked)
         self.id = os.urandom(8).hex()
         self.connection = connection
         self.mountpoint = mountpoint
@@ -93,18 +91,15 @@ class Rover(Receiver):
         self.user = account.name if account else None
         self.agent = request.agent
         self.version = request.version
-        self.chunked = chunked
         self.began_s = sessions.clock.now_s()
         self._offset_s = self.began_s - time.monotonic()
         self.is_open = False
         self.is_looping = False
         """It has had many short sessions in a row, so the log only counts this one if it is short too."""
-        self.bytes_sent = 0
         self._uploaded_bytes = 0
         self._upload_window_ends_s = 0.0
         self._reader, self._unread = GgaReader(), b""
         self.read_early_gga(request.headers.get("ntrip-gga", ""))
-        self.recorder: Recorder | None = None
         self.fence: Fence | None = None
         self.journalled = self.logged = b""
         """The last position that was reported in each way, as `Sessions` packs it."""
@@ -114,9 +109,6 @@ class Rover(Receiver):
         self.swept: int | None = None
         """The bytes sent when the sweep last came by, if some were not yet delivered."""
         self._sessions = sessions
-        self._held: list[bytes] | None = []
-        """What it is sent during the pause behind the reply."""
-        self._outbox, self._transport = sessions.outbox, connection.transport
 
     def __str__(self) -> str:
         who = f"{self.user or 'anonymous'} at {self.connection.address}"
@@ -134,18 +126,8 @@ class Rover(Receiver):
     def gga_problem(self) -> str | None:
         return self._reader.problem
 
-    def send(self, frames: list[bytes]) -> None:
-        # A chunk a frame: some clients hand each chunk to a radio link that takes 720 bytes at most.
-        data = b"".join(map(chunk, frames) if self.chunked else frames)
-        self.bytes_sent += len(data)
-        self._outbox.put(self._transport, data) if self._held is None else self._held.append(data)
-        if self.recorder:
-            self.recorder(Kind.SENT, b"".join(frames))
-
     def end_pause(self) -> None:
-        held, self._held = self._held, None
-        if held:
-            self._outbox.put(self._transport, b"".join(held))
+        super().end_pause()
         if not self.is_open:
             self.hang_up()
 

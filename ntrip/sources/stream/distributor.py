@@ -25,7 +25,7 @@ _MOST_CHECKED = 32
 
 
 class Distributor(SourceState, ABC):
-    __slots__ = ("_known", "_reconnection", "_station", "_timers", "feeds", "on_unfit")
+    __slots__ = ("_reconnection", "_station", "_timers", "on_unfit")
 
     def __init__(
         self, name: str, settings: SourceSettings, source: SourceState | None, clock: Clock | None

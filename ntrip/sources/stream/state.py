@@ -20,11 +20,16 @@ UNFIT_S = 60.0
 """How long other data may last before transforming mountpoints give the source up."""
 
 
-class SourceState:
-    # A `vrs` source has thousands.
+class _PerBurst:
+    """What each burst touches. With thousands of `vrs` sessions, slots side by side save cache misses."""
+
+    __slots__ = ("_known", "_known_from_s", "feeds", "heard_s", "observations_s", "source", "taps", "traffic")
+
+
+class SourceState(_PerBurst):
     __slots__ = (
-        *("name", "settings", "wanted", "peer", "trouble", "heard_s", "observations_s", "unframed_s"),
-        *("complaint", "recorded_s", "traffic", "guard", "clock", "vrs", "_users"),
+        *("name", "settings", "wanted", "peer", "trouble", "unframed_s", "complaint", "recorded_s"),
+        *("guard", "clock", "vrs", "_users"),
     )
 
     def __init__(

@@ -37,8 +37,8 @@ class Stream(Distributor):
     """A driver calls `open`, then `receive` as bytes come, then `close`, and may begin again."""
 
     __slots__ = (
-        *("taps", "on_burst", "source", "_descriptor", "_transport", "_pacer", "_framer", "_tracker"),
-        *("_known_from_s", "_gathered", "_gathered_s", "hour_late_s"),
+        *("on_burst", "hour_late_s", "_descriptor", "_transport", "_pacer", "_framer", "_tracker"),
+        *("_gathered", "_gathered_s"),
     )
 
     def __init__(
