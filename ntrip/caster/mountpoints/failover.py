@@ -47,7 +47,8 @@ def choose(
             return math.inf
         return distance_m(gga, *stream.guard.place_deg) - settings.hysteresis_m * (stream is current)
 
-    best, *others = sorted(streams, key=remoteness_m)
+    # A newcomer without a GGA has nothing to sort by, and there may be hundreds of bases.
+    best, *others = sorted(streams, key=remoteness_m) if current or gga else streams
     best_fitness = fitness_of(best)
     for stream in others:
         if best_fitness is Fitness.OBSERVING:
