@@ -77,3 +77,19 @@ def test_two_kinds_of_burst_of_one_size_are_told_apart():
         pattern = known.recognise(burst)
         [(at, _)] = pattern.stations
         assert pattern.split(burst)[at] == epoch(1)[:25]
+
+
+def test_a_newcomer_is_told_once_more_among_known_bursts_and_so_after_the_source_returns():
+    known, mount = KnownBursts(), Bench("epoch = 1993.0\nrepeat_s = 1e12")
+    rover = mount.rover(46.5, 8, 900)
+    for _connection in range(2):
+        mount.push(epoch(1))
+        known.learn(mount.mark(epoch(1)))
+        told = []
+        for second in range(2, 7):
+            mount.steady_s += 1
+            before, pattern = len(rover.frames), known.recognise(epoch(second))
+            mount.feed.process_known(pattern.split(epoch(second)), pattern, mount.steady_s)
+            told.append(len(rtcm.only(rover.frames[before:], 1300)))
+        assert told == [0, 1, 0, 0, 0]
+        mount.feed.restart()
