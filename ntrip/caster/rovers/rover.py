@@ -106,8 +106,8 @@ class Rover(Downlink):
         self.history = GgaHistory(time.monotonic())
         self.doubts: tuple[Doubt, ...] = ()
         self.reviewed_station: Station | None = None
-        self.swept: int | None = None
-        """The bytes sent when the sweep last came by, if some were not yet delivered."""
+        self.swept: tuple[int, float] | None = None
+        """The bytes sent when the sweep last came by, and that time, if some were not yet delivered."""
         self._sessions = sessions
 
     def __str__(self) -> str:

@@ -12,6 +12,7 @@ from contextlib import closing
 
 import pytest
 
+from ntrip.caster.rovers import stalls
 from tests.support import rtcm
 from tests.support.certificates import self_signed
 from tests.support.command import EPOCHCASTER, epochcaster
@@ -73,6 +74,19 @@ async def test_a_stalled_rover_is_dropped_and_the_others_miss_nothing(tmp_path):
         assert rover.frames == sent
         assert len(late) < 6000, "only what its own system had taken"
         assert live.log().count(" left after ") == 1
+
+
+async def test_a_rover_on_a_slow_link_outlasts_two_looks_in_quick_succession(tmp_path, monkeypatch):
+    """When most rovers leave at once, the last of one round are the first of the next."""
+    monkeypatch.setattr(stalls, "unacknowledged", lambda _: 500)
+    async with running(tmp_path, SWISS + "[limits]\nlag_s = 600\n") as live:
+        await live.rover("PLAIN")
+        for _ in range(2):
+            sweeping = asyncio.create_task(stalls.sweep(live.caster.sessions))
+            await asyncio.sleep(0)
+            assert sweeping.cancel()
+        [rover] = live.caster.sessions.rovers.values()
+        assert rover.swept
 
 
 async def test_reloading(tmp_path):
