@@ -5,10 +5,10 @@ import logging
 import math
 import sys
 import time
-from array import array
 
 from ntrip.caster.rovers.rover import Rover
 from ntrip.caster.rovers.sessions import Sessions
+from ntrip.sources.sockets import unacknowledged
 
 _SLICE = 500
 _LEAST_OF_A_ROUND = 0.8
@@ -43,23 +43,3 @@ def _is_stalled(rover: Rover, now_s: float, round_s: float) -> bool:
         waiting += rover.connection.transport.get_write_buffer_size()
     rover.swept = (rover.bytes_sent, now_s) if waiting else None
     return sent_before is not None and waiting > rover.bytes_sent - sent_before + _TLS_OVERHEAD_BYTES
-
-
-if sys.platform == "linux":
-    from fcntl import ioctl
-    from termios import TIOCOUTQ
-
-    _count = array("i", [0])
-
-    def unacknowledged(descriptor: int) -> int:
-        """The system holds megabytes for a socket before asyncio sees any of it waiting."""
-        try:
-            ioctl(descriptor, TIOCOUTQ, _count)
-        except (OSError, ValueError):
-            return 0
-        return _count[0]
-
-else:
-
-    def unacknowledged(descriptor: int) -> int:
-        return 0

@@ -6,12 +6,11 @@ import time
 from collections import deque
 from typing import cast
 
-from ntrip.caster.rovers.stalls import unacknowledged
 from ntrip.protocol.chunks import chunk
 from ntrip.protocol.client import Refused
 from ntrip.protocol.upload import accepted_version
 from ntrip.sources.pull import SourceEnded
-from ntrip.sources.sockets import discard_on_close
+from ntrip.sources.sockets import discard_on_close, unacknowledged
 
 
 class Uplink(asyncio.Protocol):
